@@ -1,0 +1,94 @@
+import type { Naming, Table } from '../catalog';
+import type { Language } from '../sql/language';
+
+export type Row = Record<string, unknown>;
+
+/** Runs one of Estrela's own statements and returns its rows. */
+export type Ask = (sql: string, bindings?: readonly unknown[]) => Promise<Row[]>;
+
+export type EngineName = 'mysql' | 'postgres' | 'sqlite';
+
+export interface Dialect {
+  readonly name: EngineName;
+  /** Reads the settings of a connection that decide what a statement means. */
+  readonly connect: (ask: Ask) => Promise<Engine>;
+  /** The language under default settings, for checks that have no database. */
+  readonly language: Language;
+  /** The statements behind Knex's `columnInfo`, `hasTable` and `hasColumn`. They read no rows of the application. */
+  readonly introspection: RegExp;
+  /** Error codes that suggest that the catalog is out of date. */
+  readonly isSchemaError: (error: { code?: unknown; message?: unknown }) => boolean;
+}
+
+/** An engine as one connection sees it. */
+export interface Engine extends Language {
+  readonly name: EngineName;
+  /** Equal for connections on which every statement means the same. */
+  readonly signature: string;
+  readonly searchPath: readonly string[];
+  readonly naming: Naming;
+  readonly quote: (name: string) => string;
+  /** Reads the tables of these schemas; with `names`, only the tables so named. */
+  readonly readTables: (ask: Ask, schemas: readonly string[], names?: readonly string[]) => Promise<Table[]>;
+  /** A cheap value that changes whenever the schema does, where the engine has one. */
+  readonly schemaVersion?: (ask: Ask) => Promise<string>;
+  /** Ends a derived table so that the engine neither merges it nor pushes conditions into it. */
+  readonly fence: string;
+  /** How a policy's `in (:user.teams)` is written: as one array, or as a list with this stand-in for an empty one. */
+  readonly lists: 'array' | { readonly empty: string };
+  /** An expression that raises an error whose message holds `marker`, and only when a row reaches it. */
+  readonly raise: (marker: string) => string;
+  readonly capabilities: ReadonlySet<Capability>;
+}
+
+export type Capability =
+  /** `insert … returning`. */
+  | 'insert-returning'
+  /** `update … returning`. */
+  | 'update-returning'
+  /** `returning` sees the stored row, and its subqueries see the data as it was before the statement. */
+  | 'snapshot-returning'
+  /** A locking clause does not reach into derived tables or subqueries. */
+  | 'shallow-locks'
+  /** Grouping by a primary key admits the other columns of a table, but not those of a derived table. */
+  | 'strict-grouping'
+  /** A binding has to have a type that the engine can infer. */
+  | 'typed-bindings'
+  /** A value that does not fit its column is an error, and is not cut to size. */
+  | 'exact-storage'
+  /** A backslash in a string is an ordinary character, which not every driver knows. */
+  | 'literal-backslashes';
+
+export function quoteWith(mark: string): (name: string) => string {
+  return (name) => mark + name.replaceAll(mark, mark + mark) + mark;
+}
+
+export function setOf(list: string): Set<string> {
+  return new Set(list.trim().split(/\s+/));
+}
+
+export function placeholders(values: readonly unknown[]): string {
+  return values.map(() => '?').join(', ');
+}
+
+/** Groups catalog rows, in the order in which their keys first appear. */
+export function groupRows(rows: readonly Row[], ...columns: string[]): Map<string, [Row, ...Row[]]> {
+  const groups = new Map<string, [Row, ...Row[]]>();
+  for (const row of rows) {
+    const key = keyOf(row, ...columns);
+    const group = groups.get(key);
+    if (group) group.push(row);
+    else groups.set(key, [row]);
+  }
+  return groups;
+}
+
+export function keyOf(row: Row, ...columns: string[]): string {
+  return columns.map((column) => String(row[column])).join('\0');
+}
+
+/** Operators that no engine raises an error on. */
+export const HARMLESS_OPERATORS = [
+  ...['and', 'or', 'not', '()', 'case', '=', '<>', '!=', '<', '<=', '>', '>=', 'is', 'is not', 'is distinct from'],
+  ...['is not distinct from', 'isnull', 'notnull', 'in', 'not in', 'between', 'not between', 'between and'],
+];

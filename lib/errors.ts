@@ -1,0 +1,68 @@
+export type ErrorCode =
+  | 'NO_CONTEXT'
+  | 'INVALID_POLICY'
+  | 'UNSUPPORTED_SQL'
+  | 'UNCOVERED'
+  | 'MASKED_USE'
+  | 'WRITE_DENIED'
+  | 'HANDLER_FAILED'
+  | 'LIMIT_EXCEEDED';
+
+/** One fault in a policy file. */
+export interface Problem {
+  readonly file: string;
+  readonly line?: number;
+  readonly policy?: string;
+  readonly message: string;
+}
+
+interface Details {
+  readonly policy?: string;
+  readonly position?: number;
+  readonly problems?: readonly Problem[];
+  readonly cause?: unknown;
+}
+
+/** Every refusal. Its message names the cause and the way out, and never holds row data or bound values. */
+export class EstrelaError extends Error {
+  override readonly name = 'EstrelaError';
+  readonly code: ErrorCode;
+  /** The policy at fault, or the one that refused. */
+  readonly policy?: string;
+  /** For `UNSUPPORTED_SQL`: where the construct starts in the statement, counted in characters from 1. */
+  readonly position?: number;
+  /** For `INVALID_POLICY`: every fault found. */
+  readonly problems?: readonly Problem[];
+
+  constructor(code: ErrorCode, message: string, { cause, ...details }: Details = {}) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    Object.assign(this, details);
+  }
+}
+
+export function describeProblem({ file, line, policy, message }: Problem): string {
+  const place = line === undefined ? file : `${file}:${line}`;
+  return printable(`${place}: ${policy === undefined ? '' : `policy "${policy}": `}${message}`);
+}
+
+export function invalidPolicy(problems: readonly Problem[], cause?: unknown): EstrelaError {
+  const policy = problems[0]?.policy;
+  return new EstrelaError('INVALID_POLICY', problems.map(describeProblem).join('\n'), {
+    problems,
+    cause,
+    ...(policy === undefined ? {} : { policy }),
+  });
+}
+
+/** Spells out control characters, so that a name cannot forge a log line or drive a terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,153 @@
+import type { Column, Table } from '../catalog';
+import type {
+  CallNode,
+  Clause,
+  ColumnNode,
+  Expression,
+  FromNode,
+  JoinNode,
+  Name,
+  SelectItem,
+  SelectNode,
+  Span,
+  TableNode,
+  WriteNode,
+} from './tree';
+
+/** What a statement does with a column. Only `select` leaves its value as it is. */
+export type Role = 'select' | 'filter' | 'sort' | 'group' | 'distinct' | 'expression' | 'set operation' | 'copy';
+
+/** One `select`, or the tables of one write. */
+export interface Block {
+  readonly select?: SelectNode;
+  readonly where?: Clause;
+  readonly lock?: Span;
+  readonly relations: Relation[];
+  readonly joins: JoinNode[];
+  readonly aggregates: Aggregate[];
+  /** The plain columns in its `group by`. */
+  readonly grouped: Flow[];
+  /** It sorts or groups by position, so a column added in the middle would change its meaning. */
+  ordinals: boolean;
+  /** The derived table or CTE whose whole body it is. */
+  body?: Body;
+}
+
+export interface Aggregate {
+  readonly call: CallNode;
+  readonly name: string;
+  /** The bare column that it takes, or `rows` for `count(*)`. Missing for anything less plain. */
+  readonly subject?: Flow | 'rows';
+}
+
+/** The result of a query that another query reads. */
+export interface Body {
+  outputs: readonly Output[];
+  /** Missing unless the query is one `select`. */
+  block?: Block;
+  /** Lists that rename its columns by position. */
+  readonly columnLists: (readonly Name[])[];
+  /** The blocks that read it through `*`. */
+  readonly starredIn: Set<Block>;
+  /** It is read as a whole row or joined naturally, so it cannot take another column. */
+  rigid: boolean;
+}
+
+/** Anything in a `from`, by the name that the statement knows it by. */
+export interface Relation {
+  readonly name?: string;
+  readonly node?: FromNode;
+  readonly block: Block;
+  /** It is on a side of an outer join that can come back empty. */
+  readonly optional: boolean;
+  readonly ref?: TableRef;
+  readonly body?: Body;
+  readonly find: (name: string) => readonly Output[];
+  readonly all: () => readonly Output[];
+}
+
+export interface TableRef {
+  readonly table: Table;
+  readonly node: TableNode;
+  readonly block: Block;
+  readonly optional: boolean;
+  /** The condition to which a filter on this table can be added with the same result as filtering the table first. */
+  readonly host: 'where' | JoinNode | undefined;
+  /** The statement reads it through `*` or as a whole row. */
+  starred: boolean;
+}
+
+/** A stored column on its way to a result. */
+export interface Flow {
+  readonly ref: TableRef;
+  readonly column: Column;
+  /** The derived tables and CTEs that it has passed, innermost first. */
+  readonly via: readonly Relation[];
+  /** `detached` values have left their row, through a set operation or a subquery. */
+  readonly how: 'same' | 'computed' | 'detached';
+}
+
+export interface Output {
+  /** Missing where the engine makes up a name that cannot be told for certain. */
+  readonly name?: string;
+  readonly flows: readonly Flow[];
+  readonly item?: SelectItem;
+}
+
+export interface Use {
+  readonly ref: TableRef;
+  readonly column: Column;
+  readonly role: Role;
+  /** It names the table's column, and not that of a derived table or CTE. */
+  readonly direct: boolean;
+  /** The aggregate of the table's own block whose argument it is. */
+  readonly aggregate?: CallNode;
+}
+
+/** Columns of one table that a statement writes, and for each row what it writes into them, where that is known. */
+export interface Written {
+  readonly ref: TableRef;
+  readonly columns: readonly Column[];
+  readonly rows?: readonly (readonly (Expression | undefined)[])[];
+}
+
+export interface Write {
+  readonly node: WriteNode;
+  readonly block: Block;
+  readonly targets: readonly Written[];
+  /** What an upsert sets in a row that exists. */
+  readonly merge?: Written;
+  /** For a write inside a CTE: that CTE's name. */
+  readonly cte?: Name;
+}
+
+/** Where a column added since the catalog was read could show: as a column of the result, or somewhere unseen. */
+export type Opening = 'result' | 'unseen' | 'natural join';
+
+/** A statement resolved against the catalog. */
+export interface Analysis {
+  readonly refs: TableRef[];
+  readonly uses: Use[];
+  readonly writes: Write[];
+  readonly blocks: Block[];
+  /** The columns of the result, and its block if it is one `select` or a write. */
+  outputs: readonly Output[];
+  top?: Block;
+  /** What each column name was found to mean. */
+  readonly sites: Map<ColumnNode, { readonly relation?: Relation; readonly output: Output }>;
+  /** Expressions that the engine may evaluate before it has applied a row filter. */
+  readonly exposed: Expression[];
+  readonly openings: [Table, Opening][];
+  /** CTEs that are named like a table, with the places that refer to them. */
+  readonly shadowing: { readonly name: Name; readonly references: TableNode[] }[];
+}
+
+/** The stored column that an output is, unchanged. */
+export function sameColumn(output: Output | undefined): Flow | undefined {
+  const [flow, second] = output?.flows ?? [];
+  return flow?.how === 'same' && !second ? flow : undefined;
+}
+
+export function isAggregated(block: Block): boolean {
+  return block.aggregates.length > 0 || (block.select?.groupBy.length ?? 0) > 0;
+}

@@ -1,0 +1,149 @@
+import type { ValueType } from '../catalog';
+import { type Analysis, isAggregated, sameColumn } from './analysis';
+import type { Language } from './language';
+import { COMPARISONS } from './read-expression';
+import { type CallNode, type Expression, isOperation, lastName, type OperationNode, type SubqueryNode, unbracketed, type ValueNode } from './tree';
+
+/** What a bound value must be for an expression to be harmless. */
+export interface Proviso {
+  readonly placeholder: ValueNode;
+  readonly must: 'pattern' | 'number' | 'text' | 'time';
+}
+
+/** `true` if the expression may raise an error; else the provisos under which it cannot. */
+export type Hazard = true | readonly Proviso[];
+
+const LIKE = /^(not )?i?like$/;
+const LOGIC = new Set(['and', 'or', 'not', '()']);
+const CLOCK = new Set(['now', 'current_timestamp', 'current_date', 'localtimestamp']);
+const FAMILIES: Partial<Record<ValueType, Proviso['must']>> = { integer: 'number', decimal: 'number', float: 'number', text: 'text', time: 'time' };
+
+/** SQLite raises on a pattern of 50,000 bytes, and PostgreSQL once a match reaches a trailing backslash. */
+export function isHarmlessPattern(pattern: string): boolean {
+  return pattern.length < 10_000 && !pattern.endsWith('\\');
+}
+
+/**
+ * Judges whether an expression can raise an error. An engine is free to evaluate it on a row before the filter
+ * that hides the row, and the error would then print or betray the row's values.
+ */
+export class Hazards {
+  private readonly strict: boolean;
+  private readonly known = new Map<Expression, Hazard>();
+
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly language: Language,
+  ) {
+    this.strict = analysis.writes.length > 0 && !language.harmless.comparisonsInWrites;
+  }
+
+  of(expression: Expression): Hazard {
+    let hazard = this.known.get(expression);
+    if (!hazard) this.known.set(expression, (hazard = this.strict ? this.inStrictWrite(expression) : this.judge(expression)));
+    return hazard;
+  }
+
+  ofAll(expressions: Iterable<Expression>): Hazard {
+    const provisos: Proviso[] = [];
+    for (const expression of expressions) {
+      const hazard = this.of(expression);
+      if (hazard === true) return true;
+      for (const proviso of hazard) provisos.push(proviso);
+    }
+    return provisos;
+  }
+
+  private judge(expression: Expression): Hazard {
+    switch (expression.kind) {
+      case 'column':
+      case 'star':
+      case 'value':
+        return [];
+      case 'subquery':
+        return this.ofSubquery(expression);
+      case 'call':
+        return this.ofCall(expression);
+      case 'operation':
+        return this.ofOperation(expression);
+    }
+  }
+
+  /** What is inside a subquery is exposed, and judged, on its own. */
+  private ofSubquery({ use, query: { body, limits } }: SubqueryNode): Hazard {
+    if (limits.some((limit) => limit.kind !== 'value' || (limit.type !== 'number' && !this.language.harmless.scalarSubqueries && use === 'scalar'))) return true;
+    if (use !== 'scalar' || this.language.harmless.scalarSubqueries) return this.ofSelected(use, body);
+    const block = this.analysis.blocks.find((each) => each.select === body);
+    const oneRow = block && isAggregated(block) && block.select?.groupBy.length === 0;
+    return oneRow ? this.ofSelected(use, body) : true;
+  }
+
+  /** A subquery's select list never meets that subquery's hidden rows, but it does run for those of the query around it. */
+  private ofSelected(use: SubqueryNode['use'], body: SubqueryNode['query']['body']): Hazard {
+    if (use === 'set') return [];
+    return body.kind === 'select' ? this.ofAll(body.items.map((item) => item.expression)) : true;
+  }
+
+  private ofCall(call: CallNode): Hazard {
+    const name = lastName(call.path).text.toLowerCase();
+    return call.path.length === 1 && this.language.harmless.functions.has(name) ? this.ofAll([...call.args, ...call.clauses]) : true;
+  }
+
+  private ofOperation(operation: OperationNode): Hazard {
+    const { operators, operands } = operation;
+    const [first, second] = operands;
+    if (isConstantCast(operation) || isClockArithmetic(operation)) return [];
+    if (operators.every((operator) => this.language.harmless.operators.has(operator))) return this.ofAll(operands);
+    if (operators.length > 1 || !LIKE.test(operators.join()) || !first || second?.kind !== 'value') return true;
+    const left = this.of(first);
+    if (left === true || second.type === 'placeholder') return left === true || [...left, { placeholder: second, must: 'pattern' }];
+    return second.type === 'string' && !second.text.includes('\\') && isHarmlessPattern(second.text) ? left : true;
+  }
+
+  /** Only comparisons of like with like are safe here: `name = 0` raises an error that quotes the name. */
+  private inStrictWrite(expression: Expression): Hazard {
+    if (expression.kind === 'value' || expression.kind === 'star') return [];
+    if (expression.kind === 'column') return this.familyOf(expression) === 'number' ? [] : true;
+    if (expression.kind !== 'operation') return true;
+    const { operators, operands } = expression;
+    if (operators.every((operator) => LOGIC.has(operator))) return this.ofAll(operands);
+    const [operator = '', next = 'between and'] = operators;
+    if (operators.length > 2 || next !== 'between and' || !COMPARISONS.has(operator)) return true;
+    const sides = operands.flatMap((operand) => (isOperation(operand, '()') ? operand.operands.map(unbracketed) : [operand]));
+    const [first] = sides;
+    if (operands[0] !== first || first?.kind !== 'column') return true;
+    const must = this.familyOf(first);
+    const provisos: Proviso[] = [];
+    for (const side of sides.slice(1)) {
+      if (side.kind === 'value' && side.text === 'null') continue;
+      if (!must) return true;
+      if (side.kind === 'value' && side.type === 'placeholder') provisos.push({ placeholder: side, must });
+      else if (this.familyOf(side) !== must) return true;
+    }
+    return provisos;
+  }
+
+  private familyOf(expression: Expression): Proviso['must'] | undefined {
+    if (expression.kind === 'value') return expression.type === 'number' ? 'number' : expression.type === 'string' ? 'text' : undefined;
+    const flow = expression.kind === 'column' ? sameColumn(this.analysis.sites.get(expression)?.output) : undefined;
+    return flow && FAMILIES[flow.column.type];
+  }
+}
+
+/** PostgreSQL converts a literal or a binding before it reads any row. */
+function isConstantCast({ operators, operands: [operand] }: OperationNode): boolean {
+  if (operand?.kind !== 'value') return false;
+  const [operator, more] = operators;
+  return !more && (operator === 'cast' ? operand.type !== 'word' : operator === 'sign -' && operand.type === 'number');
+}
+
+/** `now() - interval '1 day'`: nothing in it comes from a row. */
+function isClockArithmetic({ operators, operands }: OperationNode): boolean {
+  const fixed = (operand: Expression) =>
+    operand.kind === 'call'
+      ? operand.args.length === 0 && CLOCK.has(lastName(operand.path).text.toLowerCase())
+      : operand.kind === 'value'
+        ? (operand.type === 'typed' && operand.text === 'interval') || (operand.type === 'word' && CLOCK.has(operand.text))
+        : isOperation(operand, 'interval') && operand.operands.every((each) => each.kind === 'value' && each.type !== 'attribute');
+  return operators.every((operator) => operator === '+' || operator === '-') && operands.every(fixed);
+}

@@ -1,0 +1,111 @@
+import { type Aggregate, type Flow, type Output, type Role, sameColumn } from '../analysis';
+import { UnknownName, Unsupported } from '../refusal';
+import { type CallNode, type Expression, lastName, type StarNode } from '../tree';
+import { dotted, findRelation, lookUp, wholeRow } from './names';
+import { resolveQuery } from './queries';
+import { emptyBody, type Resolver, type Scope, type Surroundings } from './resolver';
+
+/** Where an expression stands. */
+export interface Position extends Surroundings {
+  readonly scope: Scope;
+  readonly role: Role;
+  readonly aggregate?: CallNode;
+  /** In `on duplicate key update`, where `values(c)` is the proposed value and reads no row. */
+  readonly merging?: boolean;
+}
+
+/** The fields of the records that built-in functions return. */
+const RECORD_FIELDS = new Set(['key', 'value']);
+
+/** Records every column that an expression uses, and returns those that its value is made of. */
+export function visit(resolver: Resolver, expression: Expression, at: Position): Flow[] {
+  switch (expression.kind) {
+    case 'value':
+      return [];
+    case 'column':
+      return use(resolver, lookUp(resolver, expression, at.scope), at);
+    case 'star':
+      return use(resolver, [rowOf(resolver, expression, at.scope)], at);
+    case 'call':
+      return visitCall(resolver, expression, at);
+    case 'operation':
+      for (const operator of expression.operators) {
+        const field = operator.startsWith('.') ? operator.slice(1) : undefined;
+        if (field !== undefined && !RECORD_FIELDS.has(field) && !mayCall(resolver, field, true)) {
+          throw new Unsupported(`the field "${field}", which may be a function`, expression.start, 'List it under "functions" in the policy file.');
+        }
+      }
+      return expression.operands.flatMap((operand) => visit(resolver, operand, at));
+    case 'subquery': {
+      const body = emptyBody();
+      resolveQuery(resolver, expression.query, at, expression.use, body);
+      if (expression.use === 'exists') return [];
+      for (const output of body.outputs) resolver.touch(output, at.role);
+      return body.outputs.flatMap((output) => resolver.derive(output.flows, 'detached'));
+    }
+  }
+}
+
+/** Visits an expression that the engine may evaluate on rows that a filter has yet to remove. */
+export function visitExposed(resolver: Resolver, expression: Expression, at: Position): Flow[] {
+  resolver.analysis.exposed.push(expression);
+  return visit(resolver, expression, at);
+}
+
+export function use(resolver: Resolver, outputs: readonly Output[], at: Position): Flow[] {
+  for (const output of outputs) {
+    resolver.touch(output, at.role, at.aggregate && { call: at.aggregate, block: at.scope.block });
+    // An alias brings its expression to wherever it is used.
+    if (output.item && at.role !== 'select') resolver.analysis.exposed.push(output.item.expression);
+  }
+  return outputs.flatMap((output) => output.flows);
+}
+
+function rowOf(resolver: Resolver, star: StarNode, scope: Scope): Output {
+  if (star.path.length === 0) throw new Unsupported('"*" in an expression', star.start);
+  const relation = findRelation(resolver, scope, star.path);
+  if (!relation) throw new UnknownName(`the table "${dotted(star.path)}"`, star.start, '');
+  return wholeRow(resolver, relation);
+}
+
+function visitCall(resolver: Resolver, call: CallNode, at: Position): Flow[] {
+  const name = lastName(call.path).text.toLowerCase();
+  const [first] = call.args;
+  if (at.merging && name === 'values' && call.path.length === 1 && call.args.length === 1 && first?.kind === 'column') return [];
+  vetFunction(resolver, call);
+  const { aggregates } = resolver.setting.language.functions;
+  // With several arguments, SQLite's `min` and `max` are scalar.
+  const isAggregate = aggregates.has(name) && !call.window && !(call.args.length > 1 && (name === 'min' || name === 'max'));
+  const countsRows = name === 'count' && (first === undefined || (first.kind === 'star' && first.path.length === 0));
+  const inside = isAggregate ? { ...at, aggregate: call } : at;
+  const flows = [...(countsRows ? [] : call.args), ...call.clauses].flatMap((part) => visit(resolver, part, inside));
+  if (!isAggregate) return flows;
+  at.scope.block.aggregates.push({ call, name, subject: subjectOf(resolver, call, name, countsRows) });
+  return [];
+}
+
+function subjectOf(resolver: Resolver, call: CallNode, name: string, countsRows: boolean): Aggregate['subject'] {
+  const [first, second] = call.args;
+  if (call.distinct || call.clauses.length > 0 || second) return undefined;
+  if (countsRows || (name === 'count' && first?.kind === 'value' && first.type === 'number')) return 'rows';
+  return first?.kind === 'column' ? sameColumn(resolver.analysis.sites.get(first)?.output) : undefined;
+}
+
+function mayCall(resolver: Resolver, name: string, mayBeBuiltIn: boolean): boolean {
+  const { functions, language } = resolver.setting;
+  return functions === 'any' || functions.has(name.toLowerCase()) || (mayBeBuiltIn && language.functions.allowed.has(name));
+}
+
+export function vetFunction(resolver: Resolver, call: CallNode): void {
+  const last = lastName(call.path);
+  const [schema, ...more] = call.path.slice(0, -1);
+  // Quoted, a name can mean a stored function that hides the built-in one.
+  const builtIn = (!schema || schema.text === resolver.setting.language.functions.schema) && more.length === 0;
+  if (builtIn && mayCall(resolver, last.text.toLowerCase(), !last.quoted)) return;
+  if (mayCall(resolver, call.path.map((name) => name.text).join('.'), false)) return;
+  throw new Unsupported(
+    `the function ${dotted(call.path)}()`,
+    call.start,
+    'What it reads is not known. If it is safe for any user to call, list it under "functions" in the policy file.',
+  );
+}

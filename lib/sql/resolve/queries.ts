@@ -1,0 +1,227 @@
+import { type Block, type Body, type Output, type Role, sameColumn } from '../analysis';
+import { UnknownName, Unsupported } from '../refusal';
+import {
+  type Expression,
+  isOperation,
+  lastName,
+  type Query,
+  type QueryBody,
+  type SelectItem,
+  type SelectNode,
+  type StarNode,
+  unbracketed,
+  type ValueNode,
+  type With,
+} from '../tree';
+import { type Position, use, visit, visitExposed } from './expressions';
+import { FromResolver, NOTHING, type Offer } from './from';
+import { dotted, expand, findRelation, lookUp } from './names';
+import { type CteEntry, emptyBody, indexByName, type Resolver, type Scope, type Surroundings } from './resolver';
+import { resolveWrite } from './writes';
+
+/** Who reads a query's result. An engine may merge a `table` or a `set` into the query that reads it. */
+export type Reader = 'result' | 'table' | 'set' | 'scalar' | 'exists';
+
+/** Resolves a query into `body`, which a recursive CTE reads as soon as its first branch is known. */
+export function resolveQuery(resolver: Resolver, query: Query, outer: Surroundings, reader: Reader, body: Body): void {
+  resolver.deeper(() => {
+    const around = resolveWith(resolver, query.with, { scope: outer.scope, cte: outer.cte });
+    const scope = resolveBody(resolver, query.body, around, reader, body, query);
+    for (const term of query.orderBy) resolveTerm(resolver, term, { ...around, scope, role: 'sort' });
+    const outside = { parent: around.scope, block: scope.block, relations: [] };
+    for (const limit of query.limits) visit(resolver, limit, { ...around, scope: outside, role: 'expression' });
+  });
+}
+
+export function resolveWith(resolver: Resolver, clause: With | undefined, outer: Surroundings): Surroundings {
+  if (!clause) return outer;
+  const recursive = clause.recursive || resolver.has('always-recursive');
+  const entries = new Map<string, [index: number, CteEntry]>();
+  const seeing = (count: number) => (name: string) => {
+    const [index, entry] = entries.get(resolver.key(name)) ?? [];
+    return index !== undefined && index < count ? entry : outer.cte(name);
+  };
+  for (const [index, node] of clause.ctes.entries()) {
+    const key = resolver.key(node.name.text);
+    if (entries.has(key)) throw new Unsupported(`a second CTE named "${node.name.text}"`, node.name.start);
+    // SQLite would resolve an outer column where the CTE is used, and not where it is defined.
+    const around = { scope: resolver.has('correlated-ctes') ? outer.scope : undefined, cte: seeing(recursive ? Infinity : index) };
+    const body = emptyBody();
+    if (node.columns) body.columnLists.push(node.columns);
+    let started = false;
+    const resolve = (): void => {
+      if (started) return;
+      started = true;
+      if (node.body.kind === 'query') resolveQuery(resolver, node.body, around, 'table', body);
+      else resolveWrite(resolver, node.body, around, body, node.name);
+    };
+    const entry = { node, body, references: [], resolve };
+    entries.set(key, [index, entry]);
+    if (resolver.catalog.resembles(node.name.text)) resolver.analysis.shadowing.push({ name: node.name, references: entry.references });
+  }
+  for (const [, entry] of entries.values()) entry.resolve();
+  return { scope: outer.scope, cte: seeing(Infinity) };
+}
+
+/** Returns the scope in which the query's `order by` is read. */
+function resolveBody(resolver: Resolver, node: QueryBody, around: Surroundings, reader: Reader, body: Body, query?: Query): Scope {
+  if (node.kind === 'select') return resolveSelect(resolver, node, around, reader, body, query);
+  const block = resolver.block();
+  const scope = { parent: around.scope, block, relations: [] };
+  if (node.kind === 'query') {
+    resolveQuery(resolver, node, around, reader, body);
+  } else if (node.kind === 'values') {
+    const at: Position = { ...around, scope, role: 'expression' };
+    const cells = node.rows.map((row) => row.map((cell) => (reader === 'result' ? visit : visitExposed)(resolver, cell, at)));
+    body.outputs = (cells[0] ?? []).map((_, index) => ({
+      name: resolver.has('dual') ? undefined : `column${index + 1}`,
+      flows: cells.flatMap((row) => resolver.derive(row[index] ?? [], 'detached')),
+    }));
+  } else {
+    const columns: { name?: string; flows: Output['flows'][number][] }[] = [];
+    for (const [position, branch] of node.branches.entries()) {
+      const own = emptyBody();
+      resolveBody(resolver, branch, around, reader === 'result' ? 'scalar' : 'set', own);
+      for (const [index, output] of own.outputs.entries()) {
+        resolver.touch(output, 'set operation');
+        const column = (columns[index] ??= { name: output.name, flows: [] });
+        for (const flow of resolver.derive(output.flows, 'detached')) column.flows.push(flow);
+      }
+      if (position === 0) body.outputs = columns.map(({ name }) => ({ name, flows: [] }));
+    }
+    body.outputs = columns;
+  }
+  return { ...scope, aliases: indexByName(resolver, body.outputs), result: body.outputs };
+}
+
+function resolveSelect(resolver: Resolver, node: SelectNode, around: Surroundings, reader: Reader, body: Body, query?: Query): Scope {
+  const block = resolver.block({ select: node, where: node.where, lock: query?.lock });
+  const from = new FromResolver(resolver, block, around);
+  const offer = node.from ? from.resolve(node.from) : NOTHING;
+  const plain: Scope = { parent: around.scope, block, relations: offer.relations, merged: offer.merged };
+  const outputs = resolveItems(resolver, node.items, offer, { ...around, scope: plain, role: 'select' }, reader);
+  body.outputs = outputs;
+  body.block = block;
+  block.body = body;
+
+  const aliases = indexByName(resolver, outputs.filter((output) => output.item?.alias));
+  const scope: Scope = { ...plain, aliases: resolver.has('aliases-in-expressions') ? aliases : undefined, result: outputs };
+  const at = (role: Role): Position => ({ ...around, scope, role });
+  from.finish(scope);
+  if (node.where.condition) {
+    visitExposed(resolver, node.where.condition, resolver.has('flat-from-clause') ? at('filter') : { ...at('filter'), scope: plain });
+  }
+  for (const term of node.groupBy) resolveTerm(resolver, term, at('group'));
+  for (const term of node.distinctOn) resolveTerm(resolver, term, at('distinct'));
+  if (node.having.condition) visitExposed(resolver, node.having.condition, at('filter'));
+  for (const expression of node.windows) visit(resolver, expression, at('expression'));
+  if (node.distinct) for (const output of outputs) resolver.touch(output, 'distinct');
+  return scope;
+}
+
+export function resolveItems(resolver: Resolver, items: readonly SelectItem[], offer: Offer, at: Position, reader: Reader): Output[] {
+  const outputs: Output[] = [];
+  // On MySQL a subquery in the select list sees the aliases before it.
+  const earlier = new Map<string, Output[]>();
+  const seesEarlier = resolver.has('aliases-in-expressions') && !resolver.has('flat-from-clause');
+  const computing: Position = { ...at, role: 'expression', scope: { ...at.scope, aliases: seesEarlier ? earlier : undefined } };
+  for (const item of items) {
+    const { expression, alias } = item;
+    if (expression.kind === 'star') {
+      if (alias) throw new Unsupported('an alias for "*"', alias.start);
+      for (const output of expandStar(resolver, expression, offer, at.scope, reader)) {
+        resolver.touch(output, 'select');
+        outputs.push(output);
+      }
+      continue;
+    }
+    const meanings = expression.kind === 'column' ? lookUp(resolver, expression, at.scope) : [];
+    const [only] = meanings.length === 1 && meanings[0]?.name !== undefined ? meanings : [];
+    // A correlated column belongs to the row of another block.
+    const local = only && expression.kind === 'column' && (resolver.analysis.sites.get(expression)?.relation?.block ?? at.scope.block) === at.scope.block;
+    if (!local && (reader === 'table' || reader === 'set')) resolver.analysis.exposed.push(expression);
+    const flows = only ? use(resolver, [only], at) : expression.kind === 'column' ? use(resolver, meanings, computing) : visit(resolver, expression, computing);
+    const output = { name: labelOf(resolver, item, only), flows: local ? flows : resolver.derive(flows, only ? 'detached' : 'computed'), item };
+    outputs.push(output);
+    if (alias) indexByName(resolver, [output], earlier);
+  }
+  return outputs;
+}
+
+function expandStar(resolver: Resolver, star: StarNode, offer: Offer, scope: Scope, reader: Reader): readonly Output[] {
+  const named = star.path.length > 0 ? findRelation(resolver, scope, star.path) : undefined;
+  if (star.path.length > 0 && !named) throw new UnknownName(`the table "${dotted(star.path)}"`, star.start, '');
+  for (const relation of named ? [named] : offer.relations) {
+    if (reader !== 'exists') relation.body?.starredIn.add(scope.block);
+    expand(resolver, relation, reader === 'exists' ? undefined : reader === 'result' && !scope.block.select?.distinct ? 'result' : 'unseen');
+  }
+  if (!named) return offer.star();
+  return named.block === scope.block ? named.all() : named.all().map(({ name, flows }) => ({ name, flows: resolver.derive(flows, 'detached') }));
+}
+
+/** The name that the engine gives a column of the result, where that is certain. */
+function labelOf(resolver: Resolver, { expression, alias }: SelectItem, column: Output | undefined): string | undefined {
+  const fromText = resolver.has('labels-from-text');
+  // MySQL drops spaces and control characters from the front of an alias.
+  if (alias) return resolver.has('dual') ? alias.text.replace(/^[^!-~\u0080-\uffff]+/, '') : alias.text;
+  if (expression.kind === 'column') return resolver.has('flat-from-clause') ? column?.name : lastName(expression.path).text;
+  if (expression.kind === 'call') {
+    const name = lastName(expression.path).text;
+    if (fromText) return resolver.sql.slice(expression.start, expression.end);
+    return ['cast', 'trim'].includes(name) ? undefined : name;
+  }
+  const [first] = expression.kind === 'operation' && expression.operators.join() === 'cast' ? expression.operands : [];
+  return first && first.kind !== 'operation' ? labelOf(resolver, { ...first, expression: first }, undefined) : undefined;
+}
+
+/** A term of `order by`, `group by` or `distinct on`, which may name a column of the result or give its position. */
+function resolveTerm(resolver: Resolver, written: Expression, at: Position): void {
+  const term = unbracketed(written);
+  const { block } = at.scope;
+  const outputs = at.scope.result ?? [];
+  const members = at.role === 'group' && resolver.has('grouping-sets') ? groupingMembers(term) : undefined;
+  if (members) {
+    const grouped = block.grouped.length;
+    for (const member of members) resolveTerm(resolver, member, at);
+    block.grouped.length = grouped;
+    return;
+  }
+  const ordinal = ordinalOf(term);
+  let chosen: readonly Output[] = [];
+  if (ordinal) {
+    block.ordinals = true;
+    // A binding that the driver fills in as text is a position too, and it may be any of them.
+    const plain = ordinal === term && /^\d+$/.test(ordinal.text);
+    const anyPosition = ordinal.type === 'number' || resolver.has('client-side-bindings');
+    chosen = plain ? outputs.slice(Number(ordinal.text) - 1, Number(ordinal.text)) : anyPosition ? outputs : [];
+  } else if (term.kind === 'column' && term.path.length === 1) {
+    const key = resolver.key(lastName(term.path).text);
+    resolver.spend(outputs.length >> 4);
+    chosen = outputs.filter(({ name }) => name !== undefined && resolver.key(name) === key);
+  }
+  use(resolver, chosen, at);
+  // In `order by` a bare alias wins on every engine. Anywhere else a column of the tables may.
+  const stored = term.kind === 'column' && (at.role === 'group' || term !== written || chosen.some((output) => !output.item?.alias)) && at.scope.relations.some((each) => each.find(lastName(term.path).text).length > 0);
+  if (!ordinal && (chosen.length === 0 || stored)) visitExposed(resolver, term, at);
+  if (at.role === 'group') noteGrouped(resolver, block, term, ordinal === term || !stored ? chosen : []);
+}
+
+/** The terms inside `rollup (…)`, `cube (…)`, `grouping sets (…)` and `(a, b)`. */
+function groupingMembers(term: Expression): readonly Expression[] | undefined {
+  if (term.kind === 'call') return term.path.length === 1 && ['rollup', 'cube'].includes(lastName(term.path).text) ? term.args : undefined;
+  return isOperation(term, '()') || isOperation(term, 'grouping sets') ? term.operands : undefined;
+}
+
+function noteGrouped(resolver: Resolver, block: Block, term: Expression, chosen: readonly Output[]): void {
+  const output = chosen.length === 1 ? chosen[0] : term.kind === 'column' ? resolver.analysis.sites.get(term)?.output : undefined;
+  const flow = sameColumn(output);
+  if (flow) block.grouped.push(flow);
+}
+
+/** The constant inside brackets, signs and collations, which some engine takes for a position. */
+function ordinalOf(term: Expression): ValueNode | undefined {
+  if (term.kind === 'value') return term.type === 'number' || term.type === 'placeholder' ? term : undefined;
+  if (term.kind !== 'operation' || !term.operators.every((operator) => /^(\(\)|sign .|collate)$/.test(operator))) return undefined;
+  const [only, second] = term.operands;
+  return only && !second ? ordinalOf(only) : undefined;
+}
