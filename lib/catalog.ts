@@ -93,12 +93,14 @@ export class Catalog {
   }
 
   /** Columns that tell any two rows apart: the primary key, a unique key without NULLs, or SQLite's `rowid`. */
-  identity(table: Table): readonly Column[] | undefined {
+  identity(table: Table, without: readonly Column[] = []): readonly Column[] | undefined {
     const keys = [...table.keys].sort((a, b) => Number(b.primary) - Number(a.primary));
     return keys
       .filter((key) => key.plain)
       .map((key) => key.columns.flatMap((name) => this.column(table, name) ?? []))
-      .find((columns) => columns.length > 0 && columns.every((column) => !column.nullable));
+      .find(
+        (columns) => columns.length > 0 && columns.every((column) => !column.nullable && !without.includes(column)),
+      );
   }
 }
 

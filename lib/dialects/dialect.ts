@@ -1,4 +1,4 @@
-import type { Naming, Table } from '../catalog';
+import type { Column, Naming, Table } from '../catalog';
 import type { Language } from '../sql/language';
 
 export type Row = Record<string, unknown>;
@@ -28,8 +28,9 @@ export interface Engine extends Language {
   readonly searchPath: readonly string[];
   readonly naming: Naming;
   readonly quote: (name: string) => string;
-  /** Reads the tables of these schemas; with `names`, only the tables so named. */
-  readonly readTables: (ask: Ask, schemas: readonly string[], names?: readonly string[]) => Promise<Table[]>;
+  /** The name that a column gets from the text of its expression. */
+  readonly labelOf: (text: string) => string;
+  readonly readTables: (ask: Ask, schemas: readonly string[]) => Promise<Table[]>;
   /** A cheap value that changes whenever the schema does, where the engine has one. */
   readonly schemaVersion?: (ask: Ask) => Promise<string>;
   /** Ends a derived table so that the engine neither merges it nor pushes conditions into it. */
@@ -38,6 +39,14 @@ export interface Engine extends Language {
   readonly lists: 'array' | { readonly empty: string };
   /** An expression that raises an error whose message holds `marker`, and only when a row reaches it. */
   readonly raise: (marker: string) => string;
+  /** How the keys of written rows are fetched and put into the next statement, where `returning` cannot judge the rows. */
+  readonly keys?: {
+    /** An expression for the SQL literal of a key's value: as text, it passes through JavaScript unchanged. */
+    readonly literal: (expression: string, column: Column) => string;
+    readonly concat: (expressions: readonly string[]) => string;
+    /** What a list of rows starts with, after `in (`. */
+    readonly rows: string;
+  };
   readonly capabilities: ReadonlySet<Capability>;
 }
 
@@ -48,6 +57,10 @@ export type Capability =
   | 'update-returning'
   /** `returning` sees the stored row, and its subqueries see the data as it was before the statement. */
   | 'snapshot-returning'
+  /** A failed statement aborts the transaction around it. */
+  | 'aborting-errors'
+  /** One connection writes at a time, and triggers can be temporary. */
+  | 'single-writer'
   /** A locking clause does not reach into derived tables or subqueries. */
   | 'shallow-locks'
   /** Grouping by a primary key admits the other columns of a table, but not those of a derived table. */
@@ -61,6 +74,12 @@ export type Capability =
 
 export function quoteWith(mark: string): (name: string) => string {
   return (name) => mark + name.replaceAll(mark, mark + mark) + mark;
+}
+
+/** Cuts a name to so many bytes, at the edge of a character, as servers do. */
+export function clip(name: string, bytes: number): string {
+  if (name.length * 3 <= bytes) return name;
+  return name.slice(0, new TextEncoder().encodeInto(name, new Uint8Array(bytes)).read);
 }
 
 export function setOf(list: string): Set<string> {

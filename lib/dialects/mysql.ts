@@ -2,7 +2,19 @@ import type { Column, Table, ValueType } from '../catalog';
 import { EstrelaError } from '../errors';
 import type { Language } from '../sql/language';
 import type { Feature } from '../sql/syntax';
-import { type Ask, type Capability, type Dialect, type Engine, groupRows, HARMLESS_OPERATORS, keyOf, placeholders, quoteWith, type Row, setOf } from './dialect';
+import {
+  type Ask,
+  type Capability,
+  clip,
+  type Dialect,
+  type Engine,
+  groupRows,
+  HARMLESS_OPERATORS,
+  keyOf,
+  quoteWith,
+  type Row,
+  setOf,
+} from './dialect';
 import { MYSQL_FUNCTIONS } from './functions/mysql';
 
 const FEATURES: Feature[] = [
@@ -47,10 +59,14 @@ function language(modes: ReadonlySet<string>): Language {
         lineComment: /(?:#|--(?![!-~\u0080-\uffff]))[^\n]*/y,
         refused: {
           'an executable comment': /\/\*M?!/y,
-          'an optimizer hint that holds quotes or sets a variable': /\/\*\+(?:(?!\*\/)[^])*?(?:['"]|set_var|`[^`]*\*\/[^`]*`)/iy,
+          'an optimizer hint that holds quotes or sets a variable':
+            /\/\*\+(?:(?!\*\/)[^])*?(?:['"]|set_var|`[^`]*\*\/[^`]*`)/iy,
           'a variable': /@/y,
         },
-        string: new RegExp(`[xX]'[\\da-fA-F]*'|[bB]'[01]*'|${introducer}${inside("'")}${ansi ? '' : `|${inside('"')}`}`, 'y'),
+        string: new RegExp(
+          `[xX]'[\\da-fA-F]*'|[bB]'[01]*'|${introducer}${inside("'")}${ansi ? '' : `|${inside('"')}`}`,
+          'y',
+        ),
         quotedName: new RegExp(`\`[^\`]*(?:\`\`[^\`]*)*\`(?!\`)${ansi ? '|"[^"]*(?:""[^"]*)*"(?!")' : ''}`, 'y'),
         placeholder: /\?/y,
         operator: /<=>|->>|->|<>|!=|<=|>=|<<|>>|&&|\|\||[-+*/%=<>!~^&|]/y,
@@ -66,9 +82,20 @@ function language(modes: ReadonlySet<string>): Language {
     },
     functions: MYSQL_FUNCTIONS,
     harmless: {
-      operators: new Set([...HARMLESS_OPERATORS, '<=>', 'xor', '!', 'like', 'not like', 'collate', 'binary', 'interval']),
-      functions: setOf(`count min max exists any all some coalesce ifnull nullif if isnull lower upper lcase ucase length
-        char_length trim now curdate date year month day date_add date_sub match row_number rank dense_rank`),
+      operators: new Set([
+        ...HARMLESS_OPERATORS,
+        '<=>',
+        'xor',
+        '!',
+        'like',
+        'not like',
+        'collate',
+        'binary',
+        'interval',
+      ]),
+      functions:
+        setOf(`count min max exists any all some coalesce ifnull nullif if isnull lower upper lcase ucase length
+        char_length trim now curdate date year month day date_add date_sub match rand row_number rank dense_rank`),
       scalarSubqueries: false,
       comparisonsInWrites: false,
     },
@@ -81,9 +108,14 @@ async function connect(ask: Ask): Promise<Engine> {
       '@@character_set_client as charset, version() as version',
   );
   const modes = new Set(String(row.modes).split(','));
-  const setting = ['ORACLE', 'MSSQL'].find((mode) => modes.has(mode)) ?? (UNSAFE_CHARSETS.has(String(row.charset)) && String(row.charset));
+  const setting =
+    ['ORACLE', 'MSSQL'].find((mode) => modes.has(mode)) ??
+    (UNSAFE_CHARSETS.has(String(row.charset)) && String(row.charset));
   if (setting) {
-    throw new EstrelaError('UNSUPPORTED_SQL', `The connection uses ${setting}, under which SQL is read differently. Use the default sql_mode and utf8mb4.`);
+    throw new EstrelaError(
+      'UNSUPPORTED_SQL',
+      `The connection uses ${setting}, under which SQL is read differently. Use the default sql_mode and utf8mb4.`,
+    );
   }
   const [major = 0, minor = 0] = /(\d+)\.(\d+)\.\d+-MariaDB/.exec(String(row.version))?.slice(1).map(Number) ?? [];
   const capabilities: (Capability | false)[] = [
@@ -101,23 +133,32 @@ async function connect(ask: Ask): Promise<Engine> {
     searchPath: row.db === null ? [] : [keyOf(row, 'db')],
     naming: { table: Number(row.folds) === 0 ? (name) => name : lower, column: lower },
     quote: quoteWith('`'),
+    labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables,
     fence: 'limit 18446744073709551615',
     lists: { empty: 'select null from dual where false' },
     // The overflow's message prints the expression, and `rand()` keeps it from being evaluated ahead of time.
     raise: (marker) => `~0 + length('${marker}') + (rand() < 0)`,
+    keys: {
+      literal: (expression, { type }) => {
+        if (type === 'integer' || type === 'decimal') return `cast(${expression} as char)`;
+        if (type === 'binary') return `concat('x''', hex(${expression}), '''')`;
+        return `concat('_utf8mb4 x''', hex(convert(${expression} using utf8mb4)), '''')`;
+      },
+      concat: (expressions) => `concat(${expressions.join(', ')})`,
+      rows: '',
+    },
     capabilities: new Set(capabilities.filter((capability) => capability !== false)),
   };
 }
 
-async function readTables(ask: Ask, wanted: readonly string[], names?: readonly string[]): Promise<Table[]> {
+async function readTables(ask: Ask, wanted: readonly string[]): Promise<Table[]> {
   const tables: Table[] = [];
   // One schema at a time, because only an equality keeps the server from opening every table that it has.
   for (const schema of wanted.filter((name) => !SYSTEM_SCHEMAS.has(name.toLowerCase()))) {
     const read = async (select: string, order = '', [s, t] = ['table_schema', 'table_name']) => {
-      const only = names ? ` and ${t} in (${placeholders(names)})` : '';
-      const sql = `select ${s} as s, ${t} as t, ${select} where ${s} = ?${only}${order}`;
-      return groupRows(await ask(sql, [schema, ...(names ?? [])]), 's', 't');
+      const sql = `select ${s} as s, ${t} as t, ${select} where ${s} = ?${order}`;
+      return groupRows(await ask(sql, [schema]), 's', 't');
     };
     const columns = await read(
       'column_name as name, data_type as type, is_nullable as nullable, extra as extra, column_default as fallback from information_schema.columns',
@@ -131,8 +172,12 @@ async function readTables(ask: Ask, wanted: readonly string[], names?: readonly 
       'index_name as name, column_name as col, sub_part as prefix, non_unique as repeats from information_schema.statistics',
       ' and non_unique = 0 order by seq_in_index',
     );
-    const triggers = await read('trigger_name as name from information_schema.triggers', '', ['event_object_schema', 'event_object_table']);
-    for (const [key, rows] of columns) tables.push(toTable(rows, kinds.get(key)?.[0] ?? {}, keys.get(key) ?? [], triggers.has(key)));
+    const triggers = await read('trigger_name as name from information_schema.triggers', '', [
+      'event_object_schema',
+      'event_object_table',
+    ]);
+    for (const [key, rows] of columns)
+      tables.push(toTable(rows, kinds.get(key)?.[0] ?? {}, keys.get(key) ?? [], triggers.has(key)));
   }
   return tables;
 }
@@ -158,7 +203,8 @@ function toTable(rows: [Row, ...Row[]], info: Row, keyRows: Row[], triggers: boo
   // `_rowid` reads an integer key without naming it.
   const single = (keys.find((key) => key.primary) ?? keys[0])?.columns ?? [];
   const key = columns.find((column) => single.length === 1 && column.name === single[0] && column.type === 'integer');
-  if (key && !columns.some((column) => column.name === '_rowid')) columns.push({ ...key, name: '_rowid', hidden: true, aliasOf: key.name });
+  if (key && !columns.some((column) => column.name === '_rowid'))
+    columns.push({ ...key, name: '_rowid', hidden: true, aliasOf: key.name });
   const view = keyOf(info, 'kind') === 'VIEW';
   return {
     schema: keyOf(rows[0], 's'),

@@ -2,7 +2,17 @@ import type { Column, Table, ValueType } from '../catalog';
 import type { Language } from '../sql/language';
 import { asciiLowerCase } from '../sql/lexer';
 import type { Feature } from '../sql/syntax';
-import { type Ask, type Dialect, type Engine, HARMLESS_OPERATORS, keyOf, placeholders, quoteWith, setOf } from './dialect';
+import {
+  type Ask,
+  clip,
+  type Dialect,
+  type Engine,
+  HARMLESS_OPERATORS,
+  keyOf,
+  placeholders,
+  quoteWith,
+  setOf,
+} from './dialect';
 import { POSTGRES_FUNCTIONS } from './functions/postgres';
 
 const FEATURES: Feature[] = [
@@ -35,7 +45,13 @@ const TYPES: Readonly<Record<string, ValueType>> = {
   bool: 'boolean',
   bytea: 'binary',
 };
-const KINDS: Readonly<Record<string, Table['kind']>> = { r: 'table', p: 'partitioned', v: 'view', m: 'view', f: 'virtual' };
+const KINDS: Readonly<Record<string, Table['kind']>> = {
+  r: 'table',
+  p: 'partitioned',
+  v: 'view',
+  m: 'view',
+  f: 'virtual',
+};
 
 const STANDARD = `'[^']*(?:''[^']*)*'(?!')`;
 const ESCAPED = `'[^'\\\\]*(?:(?:''|\\\\[^])[^'\\\\]*)*'(?!')`;
@@ -43,12 +59,6 @@ const ESCAPED = `'[^'\\\\]*(?:(?:''|\\\\[^])[^'\\\\]*)*'(?!')`;
 // An operator stops before a comment, and ends in `+` or `-` only if it holds one of the rarer characters.
 const SIGN = '(?:(?!--|/\\*)[-+*/<>=])';
 const OPERATOR = `${SIGN}{0,62}[~!@#%^&|\`?](?:${SIGN}|[~!@#%^&|\`?]){0,62}|${SIGN}{0,62}(?!/\\*)[*/<>=]|[-+]`;
-
-/** The server cuts a name to 63 bytes, at the edge of a character. */
-function truncated(name: string): string {
-  if (name.length <= 15 || Buffer.byteLength(name) <= 63) return name;
-  return name.slice(0, new TextEncoder().encodeInto(name, new Uint8Array(63)).read);
-}
 
 function language(standardStrings: boolean): Language {
   const plain = standardStrings ? STANDARD : ESCAPED;
@@ -62,9 +72,10 @@ function language(standardStrings: boolean): Language {
         placeholder: /\$\d+/y,
         operator: new RegExp(OPERATOR, 'y'),
       },
-      storedName: (text, quoted) => truncated(quoted ? text : asciiLowerCase(text)),
+      storedName: (text, quoted) => clip(quoted ? text : asciiLowerCase(text), 63),
       // The built-in ones, and those of pg_trgm, hstore, ltree, pgvector and PostGIS.
-      operators: setOf(`+ - * / % ^ = <> != < <= > >= || & | # ~ << >> @ |/ ||/ !! ~* !~ !~* ~~ ~~* !~~ !~~* ^@ -> ->> #> #>>
+      operators:
+        setOf(`+ - * / % ^ = <> != < <= > >= || & | # ~ << >> @ |/ ||/ !! ~* !~ !~* ~~ ~~* !~~ !~~* ^@ -> ->> #> #>>
         #- @> <@ ? ?| ?& @? @@ @@@ && &< &> -|- <<= >>= <-> <#> <=> <+> <% %> <<% %>> <<-> <->> ~= <<| |>> &&&`),
       wordOperators: setOf('like ilike similar in between escape overlaps at'),
       valueWords: setOf(`null true false default current_date current_time current_timestamp localtime localtimestamp
@@ -75,7 +86,8 @@ function language(standardStrings: boolean): Language {
     functions: POSTGRES_FUNCTIONS,
     harmless: {
       operators: new Set([...HARMLESS_OPERATORS, '@>', '<@', '&&', '?', '?|', '?&', '@@', '->', '->>']),
-      functions: setOf(`count min max exists any all some coalesce nullif greatest least lower upper length char_length now
+      functions:
+        setOf(`count min max exists any all some coalesce nullif greatest least lower upper length char_length now random
         row_number rank dense_rank to_tsvector plainto_tsquery phraseto_tsquery`),
       scalarSubqueries: false,
       comparisonsInWrites: true,
@@ -96,19 +108,36 @@ async function connect(ask: Ask): Promise<Engine> {
     searchPath: (JSON.parse(keyOf(row, 'path')) as string[]).filter((schema) => schema !== 'pg_catalog'),
     naming: { table: same, column: same },
     quote: quoteWith('"'),
+    labelOf: same,
     readTables,
     fence: 'offset 0',
     lists: 'array',
     // `random()` keeps the planner from evaluating the cast ahead of time.
     raise: (marker) => `cast('${marker}' || pg_catalog.left(pg_catalog.random()::text, 0) as boolean)`,
-    capabilities: new Set(['insert-returning', 'update-returning', 'snapshot-returning', 'strict-grouping', 'typed-bindings', 'exact-storage']),
+    capabilities: new Set([
+      'insert-returning',
+      'update-returning',
+      'snapshot-returning',
+      'aborting-errors',
+      'strict-grouping',
+      'typed-bindings',
+      'exact-storage',
+    ]),
   };
 }
 
-type ColumnRow = [name: string, type: string, notNull: boolean, system: boolean, generated: boolean, identity: boolean, fallback: boolean];
+type ColumnRow = [
+  name: string,
+  type: string,
+  notNull: boolean,
+  system: boolean,
+  generated: boolean,
+  identity: boolean,
+  fallback: boolean,
+];
 type KeyRow = [primary: boolean, plain: boolean, columns: string[] | null];
 
-async function readTables(ask: Ask, schemas: readonly string[], names?: readonly string[]): Promise<Table[]> {
+async function readTables(ask: Ask, schemas: readonly string[]): Promise<Table[]> {
   if (schemas.length === 0) return [];
   // JSON as text, so that the application's type parsers cannot change what comes back.
   const rows = await ask(
@@ -125,11 +154,11 @@ async function readTables(ask: Ask, schemas: readonly string[], names?: readonly
          from pg_catalog.pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid)::text as keys
      from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace
      where c.relkind in ('r', 'p', 'v', 'm', 'f') and n.nspname in (${placeholders(schemas)})
-       and n.nspname not in ('pg_catalog', 'information_schema')${names ? ` and c.relname in (${placeholders(names)})` : ''}
+       and n.nspname not in ('pg_catalog', 'information_schema')
        and not exists (select from pg_catalog.pg_class k
          where k.relname = c.relname and k.relnamespace = 'pg_catalog'::regnamespace)
      order by 1, 2`,
-    [...schemas, ...(names ?? [])],
+    schemas,
   );
   const parsed = <T>(text: unknown) => (typeof text === 'string' ? (JSON.parse(text) as T[]) : []);
   return rows.map((row) => ({

@@ -1,7 +1,17 @@
 import type { Column, Table, UniqueKey, ValueType } from '../catalog';
 import type { Language } from '../sql/language';
 import { asciiLowerCase } from '../sql/lexer';
-import { type Ask, type Dialect, type Engine, groupRows, HARMLESS_OPERATORS, keyOf, placeholders, quoteWith, type Row, setOf } from './dialect';
+import {
+  type Ask,
+  type Dialect,
+  type Engine,
+  groupRows,
+  HARMLESS_OPERATORS,
+  keyOf,
+  quoteWith,
+  type Row,
+  setOf,
+} from './dialect';
 import { SQLITE_FUNCTIONS } from './functions/sqlite';
 
 const quote = quoteWith('`');
@@ -47,8 +57,9 @@ const language: Language = {
   harmless: {
     // `match` has to reach its virtual table, and only its own query can be at fault.
     operators: new Set([...HARMLESS_OPERATORS, ...setOf('== + - * / % & | << >> ~ collate match'), 'sign -', 'sign +']),
-    functions: setOf(`count min max avg total exists cast coalesce ifnull nullif iif lower upper length trim substr instr
-      round typeof date time datetime julianday unixepoch row_number rank dense_rank bm25`),
+    functions:
+      setOf(`count min max avg total exists cast coalesce ifnull nullif iif lower upper length trim substr instr
+      round typeof date time datetime julianday unixepoch row_number rank dense_rank bm25 random`),
     scalarSubqueries: true,
     comparisonsInWrites: true,
   },
@@ -65,30 +76,40 @@ async function connect(ask: Ask): Promise<Engine> {
     searchPath,
     naming: { table: asciiLowerCase, column: asciiLowerCase },
     quote,
-    readTables: (asker, schemas, names) => readTables(asker, searchPath.filter((name) => schemas.includes(name)), names),
+    labelOf: (text) => text,
+    readTables: (asker, schemas) =>
+      readTables(
+        asker,
+        searchPath.filter((name) => schemas.includes(name)),
+      ),
     schemaVersion: async (asker) => {
       let version = '';
-      for (const name of attached) version += `${keyOf((await asker(`pragma ${quote(name)}.schema_version`))[0] ?? {}, 'schema_version')} `;
+      for (const name of attached)
+        version += `${keyOf((await asker(`pragma ${quote(name)}.schema_version`))[0] ?? {}, 'schema_version')} `;
       return version;
     },
     fence: 'limit -1 offset 0',
     lists: { empty: '' },
     raise: (marker) => `json_extract('{}', '${marker}' || substr(random(), 1, 0))`,
-    capabilities: new Set(['insert-returning', 'update-returning', 'exact-storage']),
+    keys: {
+      literal: (expression) => `quote(${expression})`,
+      concat: (expressions) => expressions.join(' || '),
+      rows: 'values ',
+    },
+    capabilities: new Set(['insert-returning', 'update-returning', 'single-writer', 'exact-storage']),
   };
 }
 
-async function readTables(ask: Ask, schemas: readonly string[], names?: readonly string[]): Promise<Table[]> {
+async function readTables(ask: Ask, schemas: readonly string[]): Promise<Table[]> {
   const tables: Table[] = [];
   for (const schema of schemas) {
     const master = `${quote(schema)}.sqlite_master`;
-    const only = names ? ` and l.name in (${placeholders(names)})` : '';
     const listed = await ask(
       `select l.name as t, l.type as kind, l.wr as keyed, m.sql as definition, exists (select 1 from ${master} g
          where g.type = 'trigger' and g.tbl_name = l.name collate nocase) as triggers
        from pragma_table_list l join ${master} m on m.name = l.name and m.type <> 'trigger'
-       where l.schema = ? and l.type <> 'shadow' and substr(l.name, 1, 7) <> 'sqlite_'${only} order by 1`,
-      [schema, ...(names ?? [])],
+       where l.schema = ? and l.type <> 'shadow' and substr(l.name, 1, 7) <> 'sqlite_' order by 1`,
+      [schema],
     );
     for (const info of listed) {
       const bindings = [info.t, schema];
@@ -110,33 +131,42 @@ async function readTables(ask: Ask, schemas: readonly string[], names?: readonly
 
 function toTable(schema: string, info: Row, columnRows: readonly Row[], keyRows: readonly Row[]): Table {
   const kind = info.kind === 'table' ? 'table' : info.kind === 'view' ? 'view' : 'virtual';
-  const keys = [...groupRows(keyRows, 'name').values()].map(
-    (parts): UniqueKey => ({
-      primary: parts[0].origin === 'pk',
-      columns: parts.flatMap((part) => (part.col === null ? [] : [keyOf(part, 'col')])),
-      plain: parts.every((part) => part.col !== null && Number(part.partial) === 0 && (part.origin !== 'c' || part.coll === 'BINARY')),
-    }),
-  );
+  const keys = [...groupRows(keyRows, 'name').values()].map((parts): UniqueKey => ({
+    primary: parts[0].origin === 'pk',
+    columns: parts.flatMap((part) => (part.col === null ? [] : [keyOf(part, 'col')])),
+    plain: parts.every(
+      (part) => part.col !== null && Number(part.partial) === 0 && (part.origin !== 'c' || part.coll === 'BINARY'),
+    ),
+  }));
   const hasRowid = kind !== 'view' && Number(info.keyed) === 0;
   // A primary key without an index of its own is the rowid.
   const rowid = hasRowid && !keys.some((key) => key.primary) ? columnRows.find((row) => Number(row.pk) > 0) : undefined;
-  const columns = columnRows.map(
-    (row): Column => ({
-      name: keyOf(row, 'name'),
-      type: TYPES.find(([pattern]) => pattern.test(keyOf(row, 'type')))?.[1] ?? 'other',
-      nullable: Number(row.notnull) === 0 && row !== rowid,
-      hidden: Number(row.hidden) === 1,
-      computed: Number(row.hidden) > 1,
-      autoIncrement: row === rowid,
-      defaulted: row.dflt_value !== null && keyOf(row, 'dflt_value').toLowerCase() !== 'null',
-      wholeRow: Number(row.hidden) === 1,
-    }),
-  );
-  const free = hasRowid ? ['rowid', '_rowid_', 'oid'].filter((name) => !columns.some((column) => asciiLowerCase(column.name) === name)) : [];
+  const columns = columnRows.map((row): Column => ({
+    name: keyOf(row, 'name'),
+    type: TYPES.find(([pattern]) => pattern.test(keyOf(row, 'type')))?.[1] ?? 'other',
+    nullable: Number(row.notnull) === 0 && row !== rowid,
+    hidden: Number(row.hidden) === 1,
+    computed: Number(row.hidden) > 1,
+    autoIncrement: row === rowid,
+    defaulted: row.dflt_value !== null && keyOf(row, 'dflt_value').toLowerCase() !== 'null',
+    wholeRow: Number(row.hidden) === 1,
+  }));
+  const free = hasRowid
+    ? ['rowid', '_rowid_', 'oid'].filter((name) => !columns.some((column) => asciiLowerCase(column.name) === name))
+    : [];
   const main = rowid ? keyOf(rowid, 'name') : free[0];
   for (const name of free) {
     const aliasOf = name === main ? undefined : main;
-    columns.push({ name, type: 'integer', nullable: false, hidden: true, computed: false, autoIncrement: true, defaulted: false, aliasOf });
+    columns.push({
+      name,
+      type: 'integer',
+      nullable: false,
+      hidden: true,
+      computed: false,
+      autoIncrement: true,
+      defaulted: false,
+      aliasOf,
+    });
   }
   if (main !== undefined) keys.unshift({ primary: true, columns: [main], plain: true });
   return {
@@ -154,6 +184,8 @@ export const sqlite: Dialect = {
   name: 'sqlite',
   connect,
   language,
-  introspection: /^(?:PRAGMA table_info\(`[^`]+`\)|select \* from sqlite_master where type = 'table' and name = \?|PRAGMA foreign_keys)$/i,
-  isSchemaError: ({ message }) => typeof message === 'string' && /no such (table|column)|has no column named/.test(message),
+  introspection:
+    /^(?:PRAGMA table_info\(`[^`]+`\)|select \* from sqlite_master where type = 'table' and name = \?|PRAGMA foreign_keys)$/i,
+  isSchemaError: ({ message }) =>
+    typeof message === 'string' && /no such (table|column)|has no column named/.test(message),
 };

@@ -22,11 +22,21 @@ export function analyse({ sql, tree }: Parsed<Statement>, setting: Setting): Ana
 }
 
 /** Resolves a condition on the rows of one table, which is the returned `subject`. */
-export function analyseCondition(sql: string, condition: Expression, table: Table, setting: Setting): { analysis: Analysis; subject: TableRef | undefined } {
+export function analyseCondition(
+  sql: string,
+  condition: Expression,
+  table: Table,
+  setting: Setting,
+): { analysis: Analysis; subject: TableRef | undefined } {
   const resolver = new Resolver(sql, setting);
   const block = resolver.block();
   const nowhere = { start: 0, end: 0 };
-  const node: TableNode = { kind: 'table', path: [{ text: table.name, quoted: true, ...nowhere }], only: false, ...nowhere };
+  const node: TableNode = {
+    kind: 'table',
+    path: [{ text: table.name, quoted: true, ...nowhere }],
+    only: false,
+    ...nowhere,
+  };
   const relation = storedRelation(resolver, table, node, block, { host: 'where', optional: false });
   visit(resolver, condition, { ...OUTSIDE, scope: { block, relations: [relation] }, role: 'filter' });
   return { analysis: resolver.analysis, subject: relation.ref };

@@ -3,6 +3,7 @@ import type {
   CallNode,
   Clause,
   ColumnNode,
+  Cte,
   Expression,
   FromNode,
   JoinNode,
@@ -22,6 +23,10 @@ export interface Block {
   readonly select?: SelectNode;
   readonly where?: Clause;
   readonly lock?: Span;
+  /** Where a locking clause would go, if it has none and is not part of a set operation. */
+  readonly tail?: number;
+  /** The names of its columns can be seen: by the caller, or by the query that reads it as a table. */
+  readonly named?: boolean;
   readonly relations: Relation[];
   readonly joins: JoinNode[];
   readonly aggregates: Aggregate[];
@@ -51,6 +56,10 @@ export interface Body {
   readonly starredIn: Set<Block>;
   /** It is read as a whole row or joined naturally, so it cannot take another column. */
   rigid: boolean;
+  /** A `from` reads it, as opposed to a set operation, an insert or an expression. */
+  read: boolean;
+  /** Nothing can see the names of its columns. */
+  readonly nameless?: boolean;
 }
 
 /** Anything in a `from`, by the name that the statement knows it by. */
@@ -75,6 +84,8 @@ export interface TableRef {
   readonly host: 'where' | JoinNode | undefined;
   /** The statement reads it through `*` or as a whole row. */
   starred: boolean;
+  /** A full-text search reads it, which works only on the table itself and not on a derived one. */
+  searched: boolean;
 }
 
 /** A stored column on its way to a result. */
@@ -117,12 +128,12 @@ export interface Write {
   readonly targets: readonly Written[];
   /** What an upsert sets in a row that exists. */
   readonly merge?: Written;
-  /** For a write inside a CTE: that CTE's name. */
-  readonly cte?: Name;
+  /** For a write inside a CTE: that CTE. */
+  readonly cte?: { readonly node: Cte; readonly body: Body };
 }
 
-/** Where a column added since the catalog was read could show: as a column of the result, or somewhere unseen. */
-export type Opening = 'result' | 'unseen' | 'natural join';
+/** Where a column added since the catalog was read could show: as a column of the result, somewhere unseen, or in the statement's very meaning. */
+export type Opening = 'result' | 'unseen' | 'structural';
 
 /** A statement resolved against the catalog. */
 export interface Analysis {
@@ -135,8 +146,12 @@ export interface Analysis {
   top?: Block;
   /** What each column name was found to mean. */
   readonly sites: Map<ColumnNode, { readonly relation?: Relation; readonly output: Output }>;
+  /** The other places that name a relation: before `.*`, and as a whole row. */
+  readonly rowNames: [Span, Relation][];
   /** Expressions that the engine may evaluate before it has applied a row filter. */
   readonly exposed: Expression[];
+  /** The functions that it calls and that are not known to be harmless built-ins. */
+  readonly functions: Set<string>;
   readonly openings: [Table, Opening][];
   /** CTEs that are named like a table, with the places that refer to them. */
   readonly shadowing: { readonly name: Name; readonly references: TableNode[] }[];

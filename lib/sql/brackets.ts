@@ -18,7 +18,8 @@ export function nest(tokens: readonly Token[], limits: Limits): Item[] {
   for (const token of tokens) {
     const mark = token.kind === 'punctuation' ? token.text : '';
     if (mark === '(' || mark === '[') {
-      if (open.push({ token, outer: items }) > limits.nesting) throw limitExceeded('nesting', limits, 'levels of nesting');
+      if (open.push({ token, outer: items }) > limits.nesting)
+        throw limitExceeded('nesting', limits, 'levels of nesting');
       items = [];
     } else if (mark === ')' || mark === ']') {
       const text = mark === ')' ? '(' : '[';
@@ -37,7 +38,8 @@ export function nest(tokens: readonly Token[], limits: Limits): Item[] {
 
 /** How an item is spelled when it can be syntax; quoted names and values never can. */
 export function spelling(item: Item | undefined): string {
-  const syntactic = item?.kind === 'word' || item?.kind === 'punctuation' || item?.kind === 'operator' || item?.kind === 'group';
+  const syntactic =
+    item?.kind === 'word' || item?.kind === 'punctuation' || item?.kind === 'operator' || item?.kind === 'group';
   return syntactic ? item.text : '';
 }
 

@@ -2,7 +2,17 @@ import type { ValueType } from '../catalog';
 import { type Analysis, isAggregated, sameColumn } from './analysis';
 import type { Language } from './language';
 import { COMPARISONS } from './read-expression';
-import { type CallNode, type Expression, isOperation, lastName, type OperationNode, type SubqueryNode, unbracketed, type ValueNode } from './tree';
+import {
+  type CallNode,
+  conjuncts,
+  type Expression,
+  isOperation,
+  lastName,
+  type OperationNode,
+  type SubqueryNode,
+  unbracketed,
+  type ValueNode,
+} from './tree';
 
 /** What a bound value must be for an expression to be harmless. */
 export interface Proviso {
@@ -16,7 +26,13 @@ export type Hazard = true | readonly Proviso[];
 const LIKE = /^(not )?i?like$/;
 const LOGIC = new Set(['and', 'or', 'not', '()']);
 const CLOCK = new Set(['now', 'current_timestamp', 'current_date', 'localtimestamp']);
-const FAMILIES: Partial<Record<ValueType, Proviso['must']>> = { integer: 'number', decimal: 'number', float: 'number', text: 'text', time: 'time' };
+const FAMILIES: Partial<Record<ValueType, Proviso['must']>> = {
+  integer: 'number',
+  decimal: 'number',
+  float: 'number',
+  text: 'text',
+  time: 'time',
+};
 
 /** SQLite raises on a pattern of 50,000 bytes, and PostgreSQL once a match reaches a trailing backslash. */
 export function isHarmlessPattern(pattern: string): boolean {
@@ -29,22 +45,40 @@ export function isHarmlessPattern(pattern: string): boolean {
  */
 export class Hazards {
   private readonly strict: boolean;
+  /** The selects that aggregate all their rows into one. */
+  private readonly oneRow: ReadonlySet<unknown>;
   private readonly known = new Map<Expression, Hazard>();
 
   constructor(
     private readonly analysis: Analysis,
     private readonly language: Language,
   ) {
+    this.oneRow = new Set(
+      analysis.blocks.flatMap((block) =>
+        isAggregated(block) && block.select?.groupBy.length === 0 ? [block.select] : [],
+      ),
+    );
     this.strict = analysis.writes.length > 0 && !language.harmless.comparisonsInWrites;
   }
 
   of(expression: Expression): Hazard {
     let hazard = this.known.get(expression);
-    if (!hazard) this.known.set(expression, (hazard = this.strict ? this.inStrictWrite(expression) : this.judge(expression)));
+    if (!hazard)
+      this.known.set(expression, (hazard = this.strict ? this.inStrictWrite(expression) : this.judge(expression)));
     return hazard;
   }
 
-  ofAll(expressions: Iterable<Expression>): Hazard {
+  /** Every proviso on which the judgement of some exposed expression, or of a part of one, depends. */
+  provisos(): Proviso[] {
+    return this.analysis.exposed.flatMap((expression) =>
+      conjuncts(expression).flatMap((conjunct) => {
+        const hazard = this.of(conjunct);
+        return hazard === true ? [] : hazard;
+      }),
+    );
+  }
+
+  private ofAll(expressions: Iterable<Expression>): Hazard {
     const provisos: Proviso[] = [];
     for (const expression of expressions) {
       const hazard = this.of(expression);
@@ -71,11 +105,16 @@ export class Hazards {
 
   /** What is inside a subquery is exposed, and judged, on its own. */
   private ofSubquery({ use, query: { body, limits } }: SubqueryNode): Hazard {
-    if (limits.some((limit) => limit.kind !== 'value' || (limit.type !== 'number' && !this.language.harmless.scalarSubqueries && use === 'scalar'))) return true;
+    if (
+      limits.some(
+        (limit) =>
+          limit.kind !== 'value' ||
+          (limit.type !== 'number' && !this.language.harmless.scalarSubqueries && use === 'scalar'),
+      )
+    )
+      return true;
     if (use !== 'scalar' || this.language.harmless.scalarSubqueries) return this.ofSelected(use, body);
-    const block = this.analysis.blocks.find((each) => each.select === body);
-    const oneRow = block && isAggregated(block) && block.select?.groupBy.length === 0;
-    return oneRow ? this.ofSelected(use, body) : true;
+    return this.oneRow.has(body) ? this.ofSelected(use, body) : true;
   }
 
   /** A subquery's select list never meets that subquery's hidden rows, but it does run for those of the query around it. */
@@ -86,7 +125,9 @@ export class Hazards {
 
   private ofCall(call: CallNode): Hazard {
     const name = lastName(call.path).text.toLowerCase();
-    return call.path.length === 1 && this.language.harmless.functions.has(name) ? this.ofAll([...call.args, ...call.clauses]) : true;
+    return call.path.length === 1 && this.language.harmless.functions.has(name)
+      ? this.ofAll([...call.args, ...call.clauses])
+      : true;
   }
 
   private ofOperation(operation: OperationNode): Hazard {
@@ -96,7 +137,8 @@ export class Hazards {
     if (operators.every((operator) => this.language.harmless.operators.has(operator))) return this.ofAll(operands);
     if (operators.length > 1 || !LIKE.test(operators.join()) || !first || second?.kind !== 'value') return true;
     const left = this.of(first);
-    if (left === true || second.type === 'placeholder') return left === true || [...left, { placeholder: second, must: 'pattern' }];
+    if (left === true || second.type === 'placeholder')
+      return left === true || [...left, { placeholder: second, must: 'pattern' }];
     return second.type === 'string' && !second.text.includes('\\') && isHarmlessPattern(second.text) ? left : true;
   }
 
@@ -109,7 +151,9 @@ export class Hazards {
     if (operators.every((operator) => LOGIC.has(operator))) return this.ofAll(operands);
     const [operator = '', next = 'between and'] = operators;
     if (operators.length > 2 || next !== 'between and' || !COMPARISONS.has(operator)) return true;
-    const sides = operands.flatMap((operand) => (isOperation(operand, '()') ? operand.operands.map(unbracketed) : [operand]));
+    const sides = operands.flatMap((operand) =>
+      isOperation(operand, '()') ? operand.operands.map(unbracketed) : [operand],
+    );
     const [first] = sides;
     if (operands[0] !== first || first?.kind !== 'column') return true;
     const must = this.familyOf(first);
@@ -124,7 +168,8 @@ export class Hazards {
   }
 
   private familyOf(expression: Expression): Proviso['must'] | undefined {
-    if (expression.kind === 'value') return expression.type === 'number' ? 'number' : expression.type === 'string' ? 'text' : undefined;
+    if (expression.kind === 'value')
+      return expression.type === 'number' ? 'number' : expression.type === 'string' ? 'text' : undefined;
     const flow = expression.kind === 'column' ? sameColumn(this.analysis.sites.get(expression)?.output) : undefined;
     return flow && FAMILIES[flow.column.type];
   }
@@ -143,7 +188,9 @@ function isClockArithmetic({ operators, operands }: OperationNode): boolean {
     operand.kind === 'call'
       ? operand.args.length === 0 && CLOCK.has(lastName(operand.path).text.toLowerCase())
       : operand.kind === 'value'
-        ? (operand.type === 'typed' && operand.text === 'interval') || (operand.type === 'word' && CLOCK.has(operand.text))
-        : isOperation(operand, 'interval') && operand.operands.every((each) => each.kind === 'value' && each.type !== 'attribute');
+        ? (operand.type === 'typed' && operand.text === 'interval') ||
+          (operand.type === 'word' && CLOCK.has(operand.text))
+        : isOperation(operand, 'interval') &&
+          operand.operands.every((each) => each.kind === 'value' && each.type !== 'attribute');
   return operators.every((operator) => operator === '+' || operator === '-') && operands.every(fixed);
 }

@@ -92,7 +92,7 @@ function endOfComment(sql: string, start: number, nests: boolean): number {
     if (close >= 0) return close + 2;
   } else {
     COMMENT_EDGE.lastIndex = start + 2;
-    for (let depth = 1, edge; (edge = COMMENT_EDGE.exec(sql)); ) {
+    for (let depth = 1, edge; (edge = COMMENT_EDGE.exec(sql));) {
       depth += edge[0] === '/*' ? 1 : -1;
       if (depth === 0) return COMMENT_EDGE.lastIndex;
     }

@@ -28,7 +28,8 @@ const CASE_RULES: Rules = {
   'case-branch': {
     after: 'operand',
     starts: ['when', 'then', 'else'],
-    apply: (scan, start) => scan.place === 'case' && scan.take('when', 'then', 'else') !== undefined && scan.keyword(start, ','),
+    apply: (scan, start) =>
+      scan.place === 'case' && scan.take('when', 'then', 'else') !== undefined && scan.keyword(start, ','),
   },
 };
 
@@ -53,7 +54,12 @@ function step(scan: Scanner): void {
   const after = scan.last ? 'operand' : 'separator';
   const start = scan.start;
   for (const rule of BY_START.get(scan.word()) ?? GENERAL) {
-    if ((rule.after === after || rule.after === 'any') && (!rule.needs || scan.has(rule.needs)) && rule.apply(scan, start)) return;
+    if (
+      (rule.after === after || rule.after === 'any') &&
+      (!rule.needs || scan.has(rule.needs)) &&
+      rule.apply(scan, start)
+    )
+      return;
   }
   scan.refuse();
 }

@@ -26,10 +26,15 @@ export function parseStatement(sql: string, syntax: Syntax, limits: Limits): Par
     if (!first) throw new Unsupported('an empty statement', 0);
     if (!VERBS.has(spelling(first))) {
       const verb = first.kind === 'word' ? `a "${first.text.slice(0, 40)}" statement` : 'a statement without a verb';
-      throw new Unsupported(verb, first.start, 'Only reads and writes of rows can be checked. Run it under estrela.unrestricted().');
+      throw new Unsupported(
+        verb,
+        first.start,
+        'Only reads and writes of rows can be checked. Run it under estrela.unrestricted().',
+      );
     }
     const separator = items.find((item) => spelling(item) === ';');
-    if (separator) throw new Unsupported('a second statement in one text', separator.start, 'Send the statements one by one.');
+    if (separator)
+      throw new Unsupported('a second statement in one text', separator.start, 'Send the statements one by one.');
     return readStatement(new ClauseReader(source, normalise(source, items, 'statement'), sql.length));
   });
 }
@@ -48,9 +53,15 @@ function parse<Tree>(source: Source, attributes: boolean, read: (source: Source,
   const parameters = tokens.filter((token) => token.kind === 'placeholder' || token.kind === 'attribute');
   if (syntax.features.has('numbered-placeholders')) {
     // Knex numbers every `?`, those inside strings too, so a gap means that a binding went astray.
-    const stray = parameters.filter((token) => token.kind === 'placeholder').find((token, index) => token.text !== `$${index + 1}`);
+    const stray = parameters
+      .filter((token) => token.kind === 'placeholder')
+      .find((token, index) => token.text !== `$${index + 1}`);
     if (stray) {
-      throw new Unsupported('a placeholder out of sequence', stray.start, 'Write a question mark in a string or comment as \\?.');
+      throw new Unsupported(
+        'a placeholder out of sequence',
+        stray.start,
+        'Write a question mark in a string or comment as \\?.',
+      );
     }
   }
   return { sql, parameters, tree: read(source, nest(tokens, limits)) };

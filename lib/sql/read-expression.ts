@@ -23,7 +23,13 @@ const LEVELS: readonly ((operator: string) => boolean)[] = [
 
 const CALL_CLAUSES = new Set(['filter', 'within group', 'against', 'over']);
 const TABLE_AFFIXES = new Set(['only', 'lateral', 'hint', 'with ordinality']);
-const SUBQUERY_USES: Readonly<Record<string, SubqueryNode['use']>> = { exists: 'exists', any: 'set', all: 'set', some: 'set', array: 'set' };
+const SUBQUERY_USES: Readonly<Record<string, SubqueryNode['use']>> = {
+  exists: 'exists',
+  any: 'set',
+  all: 'set',
+  some: 'set',
+  array: 'set',
+};
 
 /** The expression that the parser found between two atoms. */
 export function readRange(source: Source, atoms: readonly Atom[], [first, last]: Range, level = 0): Expression {
@@ -32,7 +38,11 @@ export function readRange(source: Source, atoms: readonly Atom[], [first, last]:
   if (first === last || !binds) {
     if (start?.kind !== 'operand') return refuseAtom(source, start, 0);
     const before = atoms[first - 1];
-    return readOperand(source, start, before?.kind === 'operator' && /^(not )?in$/.test(before.name) ? 'set' : 'scalar');
+    return readOperand(
+      source,
+      start,
+      before?.kind === 'operator' && /^(not )?in$/.test(before.name) ? 'set' : 'scalar',
+    );
   }
   const operators: string[] = [];
   const ranges: Range[] = [];
@@ -70,7 +80,12 @@ export function readExpression(source: Source, atoms: readonly Atom[], end: numb
   return readRange(source, atoms, item.range);
 }
 
-export function readGroup(source: Source, group: Group, place: Place = 'expressions', items = group.items): Expression[] {
+export function readGroup(
+  source: Source,
+  group: Group,
+  place: Place = 'expressions',
+  items = group.items,
+): Expression[] {
   return deeper(source, () => readList(source, normalise(source, items, place), group.end - 1));
 }
 
@@ -117,7 +132,13 @@ function readCore(source: Source, core: Exclude<Core, { shape: 'call' }>, use: S
     case 'value':
       return { kind: 'value', type: core.type, text: core.text, start, end };
     case 'case':
-      return { kind: 'operation', operators: ['case'], operands: deeper(source, () => readList(source, core.atoms, end)), start, end };
+      return {
+        kind: 'operation',
+        operators: ['case'],
+        operands: deeper(source, () => readList(source, core.atoms, end)),
+        start,
+        end,
+      };
     case 'group': {
       if (holdsQuery(core.group)) return { kind: 'subquery', query: readQueryIn(source, core.group), use, start, end };
       const operators = [core.group.text === '(' ? '()' : 'array'];
@@ -135,12 +156,23 @@ export function readCall(source: Source, { affixes }: Operand, core: Extract<Cor
     return clause === 'over' ? readWindow(source, inside) : readGroup(source, inside, 'arguments');
   });
   const window = attached.some((affix) => affix.name === 'over');
-  const call = { kind: 'call', path, clauses, window, distinct: false, start, end: attached.at(-1)?.end ?? core.end } as const;
+  const call = {
+    kind: 'call',
+    path,
+    clauses,
+    window,
+    distinct: false,
+    start,
+    end: attached.at(-1)?.end ?? core.end,
+  } as const;
 
   // `values(column)` in a merge is no query, and its brackets are not either when they hold just that call.
   if (holdsQuery(group) && !(spelling(group.items[0]) === 'values' && SUBQUERY_USES[name] === undefined)) {
     const use = SUBQUERY_USES[name] ?? 'scalar';
-    return { ...call, args: [{ kind: 'subquery', query: readQueryIn(source, group), use, start: group.start, end: group.end }] };
+    return {
+      ...call,
+      args: [{ kind: 'subquery', query: readQueryIn(source, group), use, start: group.start, end: group.end }],
+    };
   }
   const { items, declared } = withoutKeywords(source, name, group.items);
   return {
@@ -152,16 +184,29 @@ export function readCall(source: Source, { affixes }: Operand, core: Extract<Cor
 }
 
 /** Drops the arguments that are keywords: a unit, a type, the side to trim. */
-function withoutKeywords(source: Source, name: string, items: readonly Item[]): { items: readonly Item[]; declared?: Group } {
+function withoutKeywords(
+  source: Source,
+  name: string,
+  items: readonly Item[],
+): { items: readonly Item[]; declared?: Group } {
   const [first, second] = items;
   const mysql = source.syntax.features.has('unit-arguments');
   const last = items.at(-1);
   if (['distinct', 'all'].includes(spelling(first))) return { items: items.slice(1) };
   if (name === 'extract' && spelling(second) === 'from' && first?.kind !== 'group') return { items: items.slice(2) };
-  if (name === 'trim' && source.syntax.features.has('typed-literals') && ['both', 'leading', 'trailing'].includes(spelling(first))) {
+  if (
+    name === 'trim' &&
+    source.syntax.features.has('typed-literals') &&
+    ['both', 'leading', 'trailing'].includes(spelling(first))
+  ) {
     return { items: items.slice(1) };
   }
-  if (mysql && ['timestampdiff', 'timestampadd', 'get_format'].includes(name) && first?.kind === 'word' && spelling(second) === ',') {
+  if (
+    mysql &&
+    ['timestampdiff', 'timestampadd', 'get_format'].includes(name) &&
+    first?.kind === 'word' &&
+    spelling(second) === ','
+  ) {
     return { items: items.slice(2) };
   }
   if (mysql && name === 'convert') {

@@ -24,7 +24,11 @@ export function readFrom(source: Source, atoms: readonly Atom[], entries: Outlin
   let beforeComma: FromNode | undefined;
   let tree: FromNode | undefined;
   for (const entry of entries) {
-    const right = readSource(source, operandAt(source, atoms, entry.source), entry.alias === undefined ? undefined : operandAt(source, atoms, entry.alias));
+    const right = readSource(
+      source,
+      operandAt(source, atoms, entry.source),
+      entry.alias === undefined ? undefined : operandAt(source, atoms, entry.alias),
+    );
     const link = atoms[entry.source - 1];
     const join = link?.kind === 'keyword' ? link.join : undefined;
     const flat = source.syntax.features.has('flat-from-clause');
@@ -67,14 +71,25 @@ export function readSource(source: Source, operand: Operand, aliasOperand?: Oper
     const stray = affixes.find((affix) => !names.includes(affix.name));
     if (stray) throw new Unsupported(`"${stray.name}" on a table`, stray.start);
   };
-  const common = { start, end: (aliasOperand ?? operand).end, ...readAlias(source, aliasOperand, core.shape === 'call') };
+  const common = {
+    start,
+    end: (aliasOperand ?? operand).end,
+    ...readAlias(source, aliasOperand, core.shape === 'call'),
+  };
 
   if (core.shape === 'name' && core.path.length <= 2) {
     admit('only', 'hint');
     const hint = affixes.find((affix) => affix.name === 'hint');
     if (hint && aliasOperand && hint.start < aliasOperand.start) refuseAtom(source, aliasOperand, 0);
-    if (common.columnAliases && !source.syntax.features.has('whole-row-references')) refuseAtom(source, aliasOperand, 0);
-    return { kind: 'table', path: core.path, only: has('only'), hints: hint && { start: hint.start, end: common.end }, ...common };
+    if (common.columnAliases && !source.syntax.features.has('whole-row-references'))
+      refuseAtom(source, aliasOperand, 0);
+    return {
+      kind: 'table',
+      path: core.path,
+      only: has('only'),
+      hints: hint && { start: hint.start, end: common.end },
+      ...common,
+    };
   }
   if (core.shape === 'call') {
     admit('lateral', 'with ordinality');
@@ -87,16 +102,25 @@ export function readSource(source: Source, operand: Operand, aliasOperand?: Oper
   }
   admit();
   if (aliasOperand) throw new Unsupported('an alias for a bracketed join', aliasOperand.start);
-  const inner = deeper(source, () => readTables(source, normalise(source, core.group.items, 'statement'), core.end - 1));
+  const inner = deeper(source, () =>
+    readTables(source, normalise(source, core.group.items, 'statement'), core.end - 1),
+  );
   if (inner.kind !== 'join') throw new Unsupported('a single table in brackets', start, 'Remove the brackets.');
   return { ...inner, start, end: operand.end };
 }
 
-function readAlias(source: Source, operand: Operand | undefined, typed: boolean): { alias?: Name; columnAliases?: Name[] } {
+function readAlias(
+  source: Source,
+  operand: Operand | undefined,
+  typed: boolean,
+): { alias?: Name; columnAliases?: Name[] } {
   if (!operand) return {};
   const { core } = operand;
   if ((core.shape !== 'name' && core.shape !== 'call') || core.path.length > 1 || operand.start < core.start) {
     return refuseAtom(source, operand, 0);
   }
-  return { alias: core.path[0], columnAliases: core.shape === 'call' ? readNames(source, core.group, typed) : undefined };
+  return {
+    alias: core.path[0],
+    columnAliases: core.shape === 'call' ? readNames(source, core.group, typed) : undefined,
+  };
 }

@@ -22,7 +22,9 @@ export function readStatement(reader: ClauseReader): Statement {
 }
 
 function readStatementIn(source: Source, group: Group): Statement {
-  return deeper(source, () => readStatement(new ClauseReader(source, normalise(source, group.items, 'statement'), group.end - 1)));
+  return deeper(source, () =>
+    readStatement(new ClauseReader(source, normalise(source, group.items, 'statement'), group.end - 1)),
+  );
 }
 
 export function readQueryIn(source: Source, group: Group): Query {
@@ -42,10 +44,18 @@ export function readWith(reader: ClauseReader): With | undefined {
     const body = reader.operand();
     const { core } = head;
     const name = core.shape === 'name' || core.shape === 'call' ? core.path[0] : undefined;
-    if (!name || (core.shape === 'name' && name.end !== head.end) || name.start !== head.start) return refuseAtom(source, head, 0);
+    if (!name || (core.shape === 'name' && name.end !== head.end) || name.start !== head.start)
+      return refuseAtom(source, head, 0);
     if (body.core.shape !== 'group' || body.affixes.length > 0) return refuseAtom(source, body, 0);
     const columns = core.shape === 'call' ? readNames(source, core.group) : undefined;
-    ctes.push({ name, columns, body: readStatementIn(source, body.core.group) });
+    ctes.push({
+      name,
+      head,
+      columns,
+      body: readStatementIn(source, body.core.group),
+      start: head.start,
+      end: body.end,
+    });
   } while (reader.take(','));
   return { recursive: keyword.words[0] === 'with recursive', ctes };
 }
@@ -54,7 +64,8 @@ export function readQuery(reader: ClauseReader, start: number, ctes: With | unde
   const branches = [readBranch(reader)];
   while (reader.take('set operation')) branches.push(readBranch(reader));
   const [first, second] = branches;
-  const body: QueryBody = first && !second ? first : { kind: 'compound', branches, start: first?.start ?? start, end: reader.end };
+  const body: QueryBody =
+    first && !second ? first : { kind: 'compound', branches, start: first?.start ?? start, end: reader.end };
   const { orderBy, limits } = readOrderAndLimits(reader);
   const lockStart = reader.start;
   while (reader.take('lock'));
@@ -64,11 +75,14 @@ export function readQuery(reader: ClauseReader, start: number, ctes: With | unde
   return { kind: 'query', with: ctes, body, orderBy, limits, lock, start, end: reader.end };
 }
 
-export function readOrderAndLimits(reader: ClauseReader, ordered = true): { orderBy: Expression[]; limits: Expression[] } {
+export function readOrderAndLimits(
+  reader: ClauseReader,
+  ordered = true,
+): { orderBy: Expression[]; limits: Expression[] } {
   const list = () => readList(reader.source, reader.span(','), reader.start);
   const orderBy = ordered && reader.take('order by') ? list() : [];
   const limits: Expression[] = [];
-  for (let keyword; (keyword = reader.take('limit', 'offset', 'fetch', 'fetch one')); ) {
+  for (let keyword; (keyword = reader.take('limit', 'offset', 'fetch', 'fetch one'));) {
     if (keyword.word !== 'fetch one') limits.push(...list());
   }
   return { orderBy, limits };
@@ -82,7 +96,11 @@ function readBranch(reader: ClauseReader): QueryBody {
     const rows: Expression[][] = [];
     do {
       const row = reader.operand();
-      if (row.core.shape !== 'group' || row.affixes.length > 0 || holdsQuery(row.core.group) && row.core.group.items[0]?.kind !== 'group') {
+      if (
+        row.core.shape !== 'group' ||
+        row.affixes.length > 0 ||
+        (holdsQuery(row.core.group) && row.core.group.items[0]?.kind !== 'group')
+      ) {
         return refuseAtom(source, row, 0);
       }
       rows.push(readGroup(source, row.core.group));
@@ -91,7 +109,8 @@ function readBranch(reader: ClauseReader): QueryBody {
   }
   const operand = reader.operand();
   const { core } = operand;
-  if (core.shape !== 'group' || operand.affixes.length > 0 || !holdsQuery(core.group)) return refuseAtom(source, operand, 0);
+  if (core.shape !== 'group' || operand.affixes.length > 0 || !holdsQuery(core.group))
+    return refuseAtom(source, operand, 0);
   return readQueryIn(source, core.group);
 }
 

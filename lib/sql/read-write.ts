@@ -26,7 +26,8 @@ type Common = 'with' | 'verb' | 'conflicts' | 'returning' | 'start' | 'end';
 export function readWrite(reader: ClauseReader, verb: Keyword, start: number, ctes: With | undefined): WriteNode {
   const said = verb.words.join(' ');
   const conflicts = said.includes('replace') ? 'replace' : said.includes('ignore') ? 'ignore' : 'fail';
-  const body = verb.word === 'insert' ? readInsert(reader) : readChange(reader, verb.word === 'update' ? 'update' : 'delete');
+  const body =
+    verb.word === 'insert' ? readInsert(reader) : readChange(reader, verb.word === 'update' ? 'update' : 'delete');
   const returning = reader.take('returning') && readReturning(reader);
   return { ...body, with: ctes, verb, conflicts, returning, start, end: reader.end };
 }

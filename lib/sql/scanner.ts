@@ -86,7 +86,7 @@ export class Scanner {
   /** Consumes these phrases in any order and number. */
   takeAll(...phrases: string[]): string[] {
     const taken: string[] = [];
-    for (let phrase; (phrase = this.take(...phrases)); ) taken.push(phrase);
+    for (let phrase; (phrase = this.take(...phrases));) taken.push(phrase);
     return taken;
   }
 
@@ -164,13 +164,17 @@ export class Scanner {
 
 /** Names an item without repeating a value, which may be anybody's data. */
 function describe(item: Item): string {
-  return spelling(item) === '' ? `a ${item.kind === 'quoted' ? 'quoted name' : item.kind}` : `"${item.text.slice(0, 80)}"`;
+  return spelling(item) === ''
+    ? `a ${item.kind === 'quoted' ? 'quoted name' : item.kind}`
+    : `"${item.text.slice(0, 80)}"`;
 }
 
 /** Refuses an atom that stands where it cannot. */
 export function refuseAtom(source: Source, atom: Atom | undefined, fallback: number): never {
   if (!atom) throw new Unsupported('an unfinished construct', fallback);
   const literal = atom.kind === 'operand' && atom.core.shape === 'value';
-  const word = /^(?:[\w$.]+|`[^`]*`|[^\w\s'"$]+)/.exec(source.sql.slice(atom.start, Math.min(atom.end, atom.start + 80)));
+  const word = /^(?:[\w$.]+|`[^`]*`|[^\w\s'"$]+)/.exec(
+    source.sql.slice(atom.start, Math.min(atom.end, atom.start + 80)),
+  );
   throw new Unsupported(literal ? 'a value' : word ? `"${word[0]}"` : 'a quoted name', atom.start);
 }

@@ -29,7 +29,8 @@ interface RawExpression {
 
 interface RawSelect {
   readonly columns: readonly { readonly expr: RawExpression; readonly as: string | null }[];
-  readonly from: readonly { readonly table: string; readonly as: string | null; readonly on?: RawExpression | null }[] | null;
+  readonly from:
+    readonly { readonly table: string; readonly as: string | null; readonly on?: RawExpression | null }[] | null;
   readonly where: RawExpression | null;
   readonly groupby: { readonly columns: readonly RawExpression[] } | null;
   readonly having: RawExpression | null;
@@ -43,7 +44,12 @@ const parser = new Parser();
 const outlines = new LRUCache<string, Outline>({ maxSize: 200_000, sizeCalculation: (_, skeleton) => skeleton.length });
 
 /** Parses what follows `select`, or with `opening` set to `from`, a list of tables. */
-export function outline(source: Source, atoms: readonly Atom[], end: number, opening: 'select' | 'from' = 'select'): Outline {
+export function outline(
+  source: Source,
+  atoms: readonly Atom[],
+  end: number,
+  opening: 'select' | 'from' = 'select',
+): Outline {
   const shown = shownAtoms(source, atoms);
   const head = opening === 'select' ? 'select ' : 'select * from ';
   let clause: string = opening;
@@ -92,7 +98,12 @@ function parse(skeleton: string, refuseAt: (offset: number) => never): RawSelect
 }
 
 /** Every marker must turn up in the tree once, in order, and in a kind of node that is known here. */
-function convert(raw: RawSelect, opening: string, markers: readonly number[], refuse: (index: number) => never): Outline {
+function convert(
+  raw: RawSelect,
+  opening: string,
+  markers: readonly number[],
+  refuse: (index: number) => never,
+): Outline {
   let seen = 0;
   const marker = (name: unknown): number => {
     const index = markers[seen++] ?? -1;
@@ -108,7 +119,11 @@ function convert(raw: RawSelect, opening: string, markers: readonly number[], re
 
   const result: Outline = {
     items: opening === 'select' ? raw.columns.map((item) => ({ range: range(item.expr), alias: alias(item.as) })) : [],
-    from: (raw.from ?? []).map((entry) => ({ source: marker(entry.table), alias: alias(entry.as), on: optional(entry.on) })),
+    from: (raw.from ?? []).map((entry) => ({
+      source: marker(entry.table),
+      alias: alias(entry.as),
+      on: optional(entry.on),
+    })),
     where: optional(raw.where),
     groupBy: (raw.groupby?.columns ?? []).map(range),
     having: optional(raw.having),

@@ -128,8 +128,10 @@ export interface CompoundNode extends Span {
 
 export type QueryBody = SelectNode | ValuesNode | CompoundNode | Query;
 
-export interface Cte {
+export interface Cte extends Span {
   readonly name: Name;
+  /** The name with its column list. */
+  readonly head: Span;
   readonly columns?: readonly Name[];
   readonly body: Statement;
 }
@@ -215,7 +217,10 @@ export function contains(expression: Expression, test: (part: Expression) => boo
   return test(expression) || partsOf(expression).some((part) => contains(part, test));
 }
 
-export function isOperation(expression: Expression, operator: string): expression is OperationNode & { operators: [string] } {
+export function isOperation(
+  expression: Expression,
+  operator: string,
+): expression is OperationNode & { operators: [string] } {
   return expression.kind === 'operation' && expression.operators.every((each) => each === operator);
 }
 

@@ -51,12 +51,19 @@ const SCALARS = `
 /** Functions that come as `json_…` and as `jsonb_…`, with the columns of those that name theirs. */
 const JSON_FUNCTIONS = setOf(`array_elements array_elements_text array_length build_array build_object each each_text
   extract_path extract_path_text object object_keys strip_nulls to_record to_recordset typeof`);
-const JSON_COLUMNS = { array_elements: ['value'], array_elements_text: ['value'], each: ['key', 'value'], each_text: ['key', 'value'] };
+const JSON_COLUMNS = {
+  array_elements: ['value'],
+  array_elements_text: ['value'],
+  each: ['key', 'value'],
+  each_text: ['key', 'value'],
+};
 const both = (name: string) => [`json_${name}`, `jsonb_${name}`];
 
 export const POSTGRES_FUNCTIONS: Language['functions'] = {
   allowed: new Set([...setOf(`${AGGREGATES} ${SCALARS}`), ...[...JSON_FUNCTIONS].flatMap(both)]),
   aggregates: setOf(AGGREGATES),
-  columns: Object.fromEntries(Object.entries(JSON_COLUMNS).flatMap(([name, columns]) => both(name).map((each) => [each, columns]))),
+  columns: Object.fromEntries(
+    Object.entries(JSON_COLUMNS).flatMap(([name, columns]) => both(name).map((each) => [each, columns])),
+  ),
   schema: 'pg_catalog',
 };

@@ -32,12 +32,16 @@ export function visit(resolver: Resolver, expression: Expression, at: Position):
       for (const operator of expression.operators) {
         const field = operator.startsWith('.') ? operator.slice(1) : undefined;
         if (field !== undefined && !RECORD_FIELDS.has(field) && !mayCall(resolver, field, true)) {
-          throw new Unsupported(`the field "${field}", which may be a function`, expression.start, 'List it under "functions" in the policy file.');
+          throw new Unsupported(
+            `the field "${field}", which may be a function`,
+            expression.start,
+            'List it under "functions" in the policy file.',
+          );
         }
       }
       return expression.operands.flatMap((operand) => visit(resolver, operand, at));
     case 'subquery': {
-      const body = emptyBody();
+      const body = { ...emptyBody(), nameless: true };
       resolveQuery(resolver, expression.query, at, expression.use, body);
       if (expression.use === 'exists') return [];
       for (const output of body.outputs) resolver.touch(output, at.role);
@@ -71,14 +75,17 @@ function rowOf(resolver: Resolver, star: StarNode, scope: Scope): Output {
 function visitCall(resolver: Resolver, call: CallNode, at: Position): Flow[] {
   const name = lastName(call.path).text.toLowerCase();
   const [first] = call.args;
-  if (at.merging && name === 'values' && call.path.length === 1 && call.args.length === 1 && first?.kind === 'column') return [];
+  if (at.merging && name === 'values' && call.path.length === 1 && call.args.length === 1 && first?.kind === 'column')
+    return [];
   vetFunction(resolver, call);
   const { aggregates } = resolver.setting.language.functions;
   // With several arguments, SQLite's `min` and `max` are scalar.
-  const isAggregate = aggregates.has(name) && !call.window && !(call.args.length > 1 && (name === 'min' || name === 'max'));
+  const isAggregate =
+    aggregates.has(name) && !call.window && !(call.args.length > 1 && (name === 'min' || name === 'max'));
   const countsRows = name === 'count' && (first === undefined || (first.kind === 'star' && first.path.length === 0));
   const inside = isAggregate ? { ...at, aggregate: call } : at;
   const flows = [...(countsRows ? [] : call.args), ...call.clauses].flatMap((part) => visit(resolver, part, inside));
+  if (name === 'match') for (const flow of flows) flow.ref.searched = true;
   if (!isAggregate) return flows;
   at.scope.block.aggregates.push({ call, name, subject: subjectOf(resolver, call, name, countsRows) });
   return [];
@@ -93,7 +100,10 @@ function subjectOf(resolver: Resolver, call: CallNode, name: string, countsRows:
 
 function mayCall(resolver: Resolver, name: string, mayBeBuiltIn: boolean): boolean {
   const { functions, language } = resolver.setting;
-  return functions === 'any' || functions.has(name.toLowerCase()) || (mayBeBuiltIn && language.functions.allowed.has(name));
+  if (mayBeBuiltIn && language.functions.allowed.has(name)) return true;
+  const listed = functions === 'any' || functions.has(name.toLowerCase());
+  if (listed) resolver.analysis.functions.add(name);
+  return listed;
 }
 
 export function vetFunction(resolver: Resolver, call: CallNode): void {

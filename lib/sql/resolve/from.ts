@@ -2,7 +2,15 @@ import { type Column, type Table, visibleColumns } from '../../catalog';
 import { didYouMean } from '../../suggest';
 import { type Block, type Body, type Output, type Relation, type TableRef } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
-import { type DerivedNode, type FromNode, type FunctionNode, type JoinNode, lastName, type Name, type TableNode } from '../tree';
+import {
+  type DerivedNode,
+  type FromNode,
+  type FunctionNode,
+  type JoinNode,
+  lastName,
+  type Name,
+  type TableNode,
+} from '../tree';
 import { visitExposed } from './expressions';
 import { dotted } from './names';
 import { resolveQuery } from './queries';
@@ -37,7 +45,11 @@ export class FromResolver {
   resolve(node: FromNode, side: Side = { host: 'where', optional: false }, stored = false): Offer {
     if (node.kind === 'join') return this.join(node, side);
     const relation =
-      node.kind === 'table' ? this.named(node, side, stored) : node.kind === 'derived' ? this.derived(node, side) : this.call(node, side);
+      node.kind === 'table'
+        ? this.named(node, side, stored)
+        : node.kind === 'derived'
+          ? this.derived(node, side)
+          : this.call(node, side);
     this.block.relations.push(relation);
     return { relations: [relation], merged: NOTHING.merged, star: relation.all };
   }
@@ -66,19 +78,27 @@ export class FromResolver {
     const merged = new Map([...left.merged, ...right.merged]);
     this.block.joins.push(node);
     if (on) {
-      this.later(this.scope(relations, merged), (scope) => visitExposed(resolver, on, { ...this.around, scope, role: 'filter' }));
+      this.later(this.scope(relations, merged), (scope) =>
+        visitExposed(resolver, on, { ...this.around, scope, role: 'filter' }),
+      );
     }
     if (!node.natural && !node.using) return { relations, merged, star: () => [...left.star(), ...right.star()] };
 
-    const keys = new Set((node.using?.map((name) => name.text) ?? this.commonNames(left, right)).map((name) => resolver.key(name)));
+    const keys = new Set(
+      (node.using?.map((name) => name.text) ?? this.commonNames(left, right)).map((name) => resolver.key(name)),
+    );
     const joined = [...keys].map((key) => {
       const [first, second] = [left, right].map((offer) => this.joinColumn(node, offer, key)) as [Output, Output];
-      const flows = type === 'full' ? resolver.derive([...first.flows, ...second.flows], 'computed') : (type === 'right' ? second : first).flows;
+      const flows =
+        type === 'full'
+          ? resolver.derive([...first.flows, ...second.flows], 'computed')
+          : (type === 'right' ? second : first).flows;
       const output = { name: first.name, flows };
       merged.set(key, output);
       return output;
     });
-    const rest = (offer: Offer) => offer.star().filter(({ name }) => name === undefined || !keys.has(resolver.key(name)));
+    const rest = (offer: Offer) =>
+      offer.star().filter(({ name }) => name === undefined || !keys.has(resolver.key(name)));
     return { relations, merged, star: () => [...joined, ...rest(left), ...rest(right)] };
   }
 
@@ -94,12 +114,16 @@ export class FromResolver {
     const { resolver } = this;
     for (const { body, ref } of [...left.relations, ...right.relations]) {
       if (body) body.rigid = true;
-      if (ref) resolver.analysis.openings.push([ref.table, 'natural join']);
+      if (ref) resolver.analysis.openings.push([ref.table, 'structural']);
     }
     const [ours, theirs] = [left.star(), right.star()];
     resolver.spend(ours.length + theirs.length);
     if ([...ours, ...theirs].some((output) => output.name === undefined)) {
-      throw new Unsupported('a natural join with a nameless column', right.relations[0]?.node?.start ?? 0, 'Give the column an alias.');
+      throw new Unsupported(
+        'a natural join with a nameless column',
+        right.relations[0]?.node?.start ?? 0,
+        'Give the column an alias.',
+      );
     }
     const index = indexByName(resolver, theirs);
     return ours.flatMap(({ name }) => (name !== undefined && index.has(resolver.key(name)) ? [name] : []));
@@ -115,10 +139,14 @@ export class FromResolver {
       cte.references.push(node);
       return this.reading(cte.body, node, (node.alias ?? name).text, side, cte.node.columns);
     }
-    if (!schema && !name.quoted && name.text.toLowerCase() === 'dual' && resolver.has('dual')) return this.listing([], node, undefined, side);
+    if (!schema && !name.quoted && name.text.toLowerCase() === 'dual' && resolver.has('dual'))
+      return this.listing([], node, undefined, side);
     const table = resolver.catalog.table(name.text, schema?.text);
     if (table) return storedRelation(resolver, table, node, this.block, side);
-    const suggestion = didYouMean(dotted(node.path), resolver.catalog.tables.map((each) => resolver.catalog.label(each)));
+    const suggestion = didYouMean(
+      dotted(node.path),
+      resolver.catalog.tables.map((each) => resolver.catalog.label(each)),
+    );
     throw new UnknownName(`the table "${dotted(node.path)}"`, node.start, suggestion, schema?.text);
   }
 
@@ -129,15 +157,25 @@ export class FromResolver {
     return this.reading(body, node, node.alias?.text, side);
   }
 
-  private reading(body: Body, node: TableNode | DerivedNode, name: string | undefined, side: Side, declared?: readonly Name[]): Relation {
+  private reading(
+    body: Body,
+    node: TableNode | DerivedNode,
+    name: string | undefined,
+    side: Side,
+    declared?: readonly Name[],
+  ): Relation {
     const { resolver } = this;
+    body.read = true;
     if (node.columnAliases) body.columnLists.push(node.columnAliases);
     const outputs: Output[] = [];
     const relation = { ...this.listing(outputs, node, name, side), body };
     for (const [index, { name: own, flows }] of body.outputs.entries()) {
       resolver.spend(1 + flows.length);
       for (const flow of flows) resolver.checkNesting(flow.via.length);
-      outputs.push({ name: (node.columnAliases?.[index] ?? declared?.[index])?.text ?? own, flows: flows.map((flow) => ({ ...flow, via: [...flow.via, relation] })) });
+      outputs.push({
+        name: (node.columnAliases?.[index] ?? declared?.[index])?.text ?? own,
+        flows: flows.map((flow) => ({ ...flow, via: [...flow.via, relation] })),
+      });
     }
     if (resolver.has('numbered-duplicates')) numberDuplicates(resolver, outputs);
     return relation;
@@ -146,11 +184,16 @@ export class FromResolver {
   private call(node: FunctionNode, side: Side): Relation {
     const { resolver } = this;
     const { call, alias } = node;
-    this.later(this.scope([...this.block.relations]), (scope) => visitExposed(resolver, call, { ...this.around, scope, role: 'expression' }));
+    this.later(this.scope([...this.block.relations]), (scope) =>
+      visitExposed(resolver, call, { ...this.around, scope, role: 'expression' }),
+    );
     const own = lastName(call.path).text;
     const { columns } = resolver.setting.language.functions;
     const known = Object.hasOwn(columns, own.toLowerCase()) ? columns[own.toLowerCase()] : undefined;
-    const names = [...(call.declares?.map((name) => name.text) ?? known ?? [alias?.text ?? own]), ...(node.ordinality ? ['ordinality'] : [])];
+    const names = [
+      ...(call.declares?.map((name) => name.text) ?? known ?? [alias?.text ?? own]),
+      ...(node.ordinality ? ['ordinality'] : []),
+    ];
     const renamed = node.columnAliases?.map((name) => name.text) ?? [];
     const outputs = [...renamed, ...names.slice(renamed.length)].map((name) => ({ name, flows: [] }));
     return this.listing(outputs, node, alias?.text ?? own, side);
@@ -180,7 +223,15 @@ function numberDuplicates(resolver: Resolver, outputs: Output[]): void {
 export function storedRelation(resolver: Resolver, table: Table, node: TableNode, block: Block, side: Side): Relation {
   const { catalog } = resolver;
   // A filter names the table's own columns, so it has to go inside whatever renames them.
-  const ref: TableRef = { table, node, block, optional: side.optional, host: node.columnAliases ? undefined : side.host, starred: false };
+  const ref: TableRef = {
+    table,
+    node,
+    block,
+    optional: side.optional,
+    host: node.columnAliases ? undefined : side.host,
+    starred: false,
+    searched: table.kind === 'virtual' && resolver.has('flat-from-clause'),
+  };
   resolver.analysis.refs.push(ref);
   const flow = (column: Column) => ({ ref, column, via: [], how: 'same' }) as const;
   const renames = new Map<Column, Name>();
@@ -189,11 +240,14 @@ export function storedRelation(resolver: Resolver, table: Table, node: TableNode
     if (alias) renames.set(column, alias);
   }
   const output = (column: Column): Output => {
-    if (column.wholeRow) return { name: column.name, flows: resolver.derive(visibleColumns(table).map(flow), 'computed') };
+    if (column.wholeRow)
+      return { name: column.name, flows: resolver.derive(visibleColumns(table).map(flow), 'computed') };
     return { name: renames.get(column)?.text ?? column.name, flows: [flow(column)] };
   };
   const find = (name: string): Output[] => {
-    const renamed = [...renames].filter(([, alias]) => resolver.key(alias.text) === resolver.key(name)).map(([column]) => column);
+    const renamed = [...renames]
+      .filter(([, alias]) => resolver.key(alias.text) === resolver.key(name))
+      .map(([column]) => column);
     const own = catalog.column(table, name);
     return [...renamed, ...(own && !renames.has(own) ? [own] : [])].map(output);
   };

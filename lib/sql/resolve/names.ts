@@ -63,10 +63,12 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
     // PostgreSQL would go on to read `u.f` as the call `f(u)`.
     if (qualifier.length > 0 && relations.length > 0 && resolver.has('whole-row-references')) break;
     // A column of this name, added to one of these tables, would win over whatever is found further out.
-    for (const { ref } of scope.parent ? relations : []) if (ref) resolver.analysis.openings.push([ref.table, 'unseen']);
+    for (const { ref } of scope.parent ? relations : [])
+      if (ref) resolver.analysis.openings.push([ref.table, 'unseen']);
   }
   if (aliases.length > 0) return aliases;
-  if (qualifier.length === 0 && !name.quoted && resolver.has('shadowable-booleans') && /^(true|false)$/.test(key)) return [];
+  if (qualifier.length === 0 && !name.quoted && resolver.has('shadowable-booleans') && /^(true|false)$/.test(key))
+    return [];
   const relation = resolver.has('whole-row-references') && findRelation(resolver, innermost, node.path);
   if (relation && qualifier.length === 0) return [wholeRow(resolver, relation)];
   throw unknownColumn(node, innermost);
@@ -75,8 +77,11 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
 export function findRelation(resolver: Resolver, innermost: Scope, path: readonly Name[]): Relation | undefined {
   for (let scope: Scope | undefined = innermost; scope; scope = scope.parent) {
     const [relation, twin] = relationsNamed(resolver, scope, path);
-    if (twin) throw new Unsupported(`the ambiguous name "${dotted(path)}"`, lastName(path).start, 'Give the tables aliases.');
-    if (relation) return relation;
+    if (twin)
+      throw new Unsupported(`the ambiguous name "${dotted(path)}"`, lastName(path).start, 'Give the tables aliases.');
+    if (!relation) continue;
+    resolver.analysis.rowNames.push([{ start: path[0]?.start ?? 0, end: lastName(path).end }, relation]);
+    return relation;
   }
   return undefined;
 }

@@ -45,7 +45,10 @@ export function resolveWith(resolver: Resolver, clause: With | undefined, outer:
     const key = resolver.key(node.name.text);
     if (entries.has(key)) throw new Unsupported(`a second CTE named "${node.name.text}"`, node.name.start);
     // SQLite would resolve an outer column where the CTE is used, and not where it is defined.
-    const around = { scope: resolver.has('correlated-ctes') ? outer.scope : undefined, cte: seeing(recursive ? Infinity : index) };
+    const around = {
+      scope: resolver.has('correlated-ctes') ? outer.scope : undefined,
+      cte: seeing(recursive ? Infinity : index),
+    };
     const body = emptyBody();
     if (node.columns) body.columnLists.push(node.columns);
     let started = false;
@@ -53,18 +56,26 @@ export function resolveWith(resolver: Resolver, clause: With | undefined, outer:
       if (started) return;
       started = true;
       if (node.body.kind === 'query') resolveQuery(resolver, node.body, around, 'table', body);
-      else resolveWrite(resolver, node.body, around, body, node.name);
+      else resolveWrite(resolver, node.body, around, body, node);
     };
     const entry = { node, body, references: [], resolve };
     entries.set(key, [index, entry]);
-    if (resolver.catalog.resembles(node.name.text)) resolver.analysis.shadowing.push({ name: node.name, references: entry.references });
+    if (resolver.catalog.resembles(node.name.text))
+      resolver.analysis.shadowing.push({ name: node.name, references: entry.references });
   }
   for (const [, entry] of entries.values()) entry.resolve();
   return { scope: outer.scope, cte: seeing(Infinity) };
 }
 
 /** Returns the scope in which the query's `order by` is read. */
-function resolveBody(resolver: Resolver, node: QueryBody, around: Surroundings, reader: Reader, body: Body, query?: Query): Scope {
+function resolveBody(
+  resolver: Resolver,
+  node: QueryBody,
+  around: Surroundings,
+  reader: Reader,
+  body: Body,
+  query?: Query,
+): Scope {
   if (node.kind === 'select') return resolveSelect(resolver, node, around, reader, body, query);
   const block = resolver.block();
   const scope = { parent: around.scope, block, relations: [] };
@@ -72,7 +83,9 @@ function resolveBody(resolver: Resolver, node: QueryBody, around: Surroundings, 
     resolveQuery(resolver, node, around, reader, body);
   } else if (node.kind === 'values') {
     const at: Position = { ...around, scope, role: 'expression' };
-    const cells = node.rows.map((row) => row.map((cell) => (reader === 'result' ? visit : visitExposed)(resolver, cell, at)));
+    const cells = node.rows.map((row) =>
+      row.map((cell) => (reader === 'result' ? visit : visitExposed)(resolver, cell, at)),
+    );
     body.outputs = (cells[0] ?? []).map((_, index) => ({
       name: resolver.has('dual') ? undefined : `column${index + 1}`,
       flows: cells.flatMap((row) => resolver.derive(row[index] ?? [], 'detached')),
@@ -80,7 +93,7 @@ function resolveBody(resolver: Resolver, node: QueryBody, around: Surroundings, 
   } else {
     const columns: { name?: string; flows: Output['flows'][number][] }[] = [];
     for (const [position, branch] of node.branches.entries()) {
-      const own = emptyBody();
+      const own = { ...emptyBody(), nameless: body.nameless || position > 0 };
       resolveBody(resolver, branch, around, reader === 'result' ? 'scalar' : 'set', own);
       for (const [index, output] of own.outputs.entries()) {
         resolver.touch(output, 'set operation');
@@ -91,11 +104,24 @@ function resolveBody(resolver: Resolver, node: QueryBody, around: Surroundings, 
     }
     body.outputs = columns;
   }
-  return { ...scope, aliases: indexByName(resolver, body.outputs), result: body.outputs };
+  return { ...scope, inner: body.block, aliases: indexByName(resolver, body.outputs), result: body.outputs };
 }
 
-function resolveSelect(resolver: Resolver, node: SelectNode, around: Surroundings, reader: Reader, body: Body, query?: Query): Scope {
-  const block = resolver.block({ select: node, where: node.where, lock: query?.lock });
+function resolveSelect(
+  resolver: Resolver,
+  node: SelectNode,
+  around: Surroundings,
+  reader: Reader,
+  body: Body,
+  query?: Query,
+): Scope {
+  const block = resolver.block({
+    select: node,
+    where: node.where,
+    lock: query?.lock,
+    named: !body.nameless,
+    tail: query?.lock ? undefined : query?.end,
+  });
   const from = new FromResolver(resolver, block, around);
   const offer = node.from ? from.resolve(node.from) : NOTHING;
   const plain: Scope = { parent: around.scope, block, relations: offer.relations, merged: offer.merged };
@@ -104,12 +130,23 @@ function resolveSelect(resolver: Resolver, node: SelectNode, around: Surrounding
   body.block = block;
   block.body = body;
 
-  const aliases = indexByName(resolver, outputs.filter((output) => output.item?.alias));
-  const scope: Scope = { ...plain, aliases: resolver.has('aliases-in-expressions') ? aliases : undefined, result: outputs };
+  const aliases = indexByName(
+    resolver,
+    outputs.filter((output) => output.item?.alias),
+  );
+  const scope: Scope = {
+    ...plain,
+    aliases: resolver.has('aliases-in-expressions') ? aliases : undefined,
+    result: outputs,
+  };
   const at = (role: Role): Position => ({ ...around, scope, role });
   from.finish(scope);
   if (node.where.condition) {
-    visitExposed(resolver, node.where.condition, resolver.has('flat-from-clause') ? at('filter') : { ...at('filter'), scope: plain });
+    visitExposed(
+      resolver,
+      node.where.condition,
+      resolver.has('flat-from-clause') ? at('filter') : { ...at('filter'), scope: plain },
+    );
   }
   for (const term of node.groupBy) resolveTerm(resolver, term, at('group'));
   for (const term of node.distinctOn) resolveTerm(resolver, term, at('distinct'));
@@ -119,12 +156,22 @@ function resolveSelect(resolver: Resolver, node: SelectNode, around: Surrounding
   return scope;
 }
 
-export function resolveItems(resolver: Resolver, items: readonly SelectItem[], offer: Offer, at: Position, reader: Reader): Output[] {
+export function resolveItems(
+  resolver: Resolver,
+  items: readonly SelectItem[],
+  offer: Offer,
+  at: Position,
+  reader: Reader,
+): Output[] {
   const outputs: Output[] = [];
   // On MySQL a subquery in the select list sees the aliases before it.
   const earlier = new Map<string, Output[]>();
   const seesEarlier = resolver.has('aliases-in-expressions') && !resolver.has('flat-from-clause');
-  const computing: Position = { ...at, role: 'expression', scope: { ...at.scope, aliases: seesEarlier ? earlier : undefined } };
+  const computing: Position = {
+    ...at,
+    role: 'expression',
+    scope: { ...at.scope, aliases: seesEarlier ? earlier : undefined },
+  };
   for (const item of items) {
     const { expression, alias } = item;
     if (expression.kind === 'star') {
@@ -138,10 +185,21 @@ export function resolveItems(resolver: Resolver, items: readonly SelectItem[], o
     const meanings = expression.kind === 'column' ? lookUp(resolver, expression, at.scope) : [];
     const [only] = meanings.length === 1 && meanings[0]?.name !== undefined ? meanings : [];
     // A correlated column belongs to the row of another block.
-    const local = only && expression.kind === 'column' && (resolver.analysis.sites.get(expression)?.relation?.block ?? at.scope.block) === at.scope.block;
+    const local =
+      only &&
+      expression.kind === 'column' &&
+      (resolver.analysis.sites.get(expression)?.relation?.block ?? at.scope.block) === at.scope.block;
     if (!local && (reader === 'table' || reader === 'set')) resolver.analysis.exposed.push(expression);
-    const flows = only ? use(resolver, [only], at) : expression.kind === 'column' ? use(resolver, meanings, computing) : visit(resolver, expression, computing);
-    const output = { name: labelOf(resolver, item, only), flows: local ? flows : resolver.derive(flows, only ? 'detached' : 'computed'), item };
+    const flows = only
+      ? use(resolver, [only], at)
+      : expression.kind === 'column'
+        ? use(resolver, meanings, computing)
+        : visit(resolver, expression, computing);
+    const output = {
+      name: labelOf(resolver, item, only),
+      flows: local ? flows : resolver.derive(flows, only ? 'detached' : 'computed'),
+      item,
+    };
     outputs.push(output);
     if (alias) indexByName(resolver, [output], earlier);
   }
@@ -153,25 +211,38 @@ function expandStar(resolver: Resolver, star: StarNode, offer: Offer, scope: Sco
   if (star.path.length > 0 && !named) throw new UnknownName(`the table "${dotted(star.path)}"`, star.start, '');
   for (const relation of named ? [named] : offer.relations) {
     if (reader !== 'exists') relation.body?.starredIn.add(scope.block);
-    expand(resolver, relation, reader === 'exists' ? undefined : reader === 'result' && !scope.block.select?.distinct ? 'result' : 'unseen');
+    expand(
+      resolver,
+      relation,
+      reader === 'exists' ? undefined : reader === 'result' && !scope.block.select?.distinct ? 'result' : 'unseen',
+    );
   }
   if (!named) return offer.star();
-  return named.block === scope.block ? named.all() : named.all().map(({ name, flows }) => ({ name, flows: resolver.derive(flows, 'detached') }));
+  return named.block === scope.block
+    ? named.all()
+    : named.all().map(({ name, flows }) => ({ name, flows: resolver.derive(flows, 'detached') }));
 }
 
 /** The name that the engine gives a column of the result, where that is certain. */
-function labelOf(resolver: Resolver, { expression, alias }: SelectItem, column: Output | undefined): string | undefined {
+function labelOf(
+  resolver: Resolver,
+  { expression, alias }: SelectItem,
+  column: Output | undefined,
+): string | undefined {
   const fromText = resolver.has('labels-from-text');
   // MySQL drops spaces and control characters from the front of an alias.
   if (alias) return resolver.has('dual') ? alias.text.replace(/^[^!-~\u0080-\uffff]+/, '') : alias.text;
-  if (expression.kind === 'column') return resolver.has('flat-from-clause') ? column?.name : lastName(expression.path).text;
+  if (expression.kind === 'column')
+    return resolver.has('flat-from-clause') ? column?.name : lastName(expression.path).text;
   if (expression.kind === 'call') {
     const name = lastName(expression.path).text;
     if (fromText) return resolver.sql.slice(expression.start, expression.end);
     return ['cast', 'trim'].includes(name) ? undefined : name;
   }
   const [first] = expression.kind === 'operation' && expression.operators.join() === 'cast' ? expression.operands : [];
-  return first && first.kind !== 'operation' ? labelOf(resolver, { ...first, expression: first }, undefined) : undefined;
+  return first && first.kind !== 'operation'
+    ? labelOf(resolver, { ...first, expression: first }, undefined)
+    : undefined;
 }
 
 /** A term of `order by`, `group by` or `distinct on`, which may name a column of the result or give its position. */
@@ -190,6 +261,7 @@ function resolveTerm(resolver: Resolver, written: Expression, at: Position): voi
   let chosen: readonly Output[] = [];
   if (ordinal) {
     block.ordinals = true;
+    if (at.scope.inner) at.scope.inner.ordinals = true;
     // A binding that the driver fills in as text is a position too, and it may be any of them.
     const plain = ordinal === term && /^\d+$/.test(ordinal.text);
     const anyPosition = ordinal.type === 'number' || resolver.has('client-side-bindings');
@@ -201,19 +273,24 @@ function resolveTerm(resolver: Resolver, written: Expression, at: Position): voi
   }
   use(resolver, chosen, at);
   // In `order by` a bare alias wins on every engine. Anywhere else a column of the tables may.
-  const stored = term.kind === 'column' && (at.role === 'group' || term !== written || chosen.some((output) => !output.item?.alias)) && at.scope.relations.some((each) => each.find(lastName(term.path).text).length > 0);
+  const stored =
+    term.kind === 'column' &&
+    (at.role === 'group' || term !== written || chosen.some((output) => !output.item?.alias)) &&
+    at.scope.relations.some((each) => each.find(lastName(term.path).text).length > 0);
   if (!ordinal && (chosen.length === 0 || stored)) visitExposed(resolver, term, at);
   if (at.role === 'group') noteGrouped(resolver, block, term, ordinal === term || !stored ? chosen : []);
 }
 
 /** The terms inside `rollup (…)`, `cube (…)`, `grouping sets (…)` and `(a, b)`. */
 function groupingMembers(term: Expression): readonly Expression[] | undefined {
-  if (term.kind === 'call') return term.path.length === 1 && ['rollup', 'cube'].includes(lastName(term.path).text) ? term.args : undefined;
+  if (term.kind === 'call')
+    return term.path.length === 1 && ['rollup', 'cube'].includes(lastName(term.path).text) ? term.args : undefined;
   return isOperation(term, '()') || isOperation(term, 'grouping sets') ? term.operands : undefined;
 }
 
 function noteGrouped(resolver: Resolver, block: Block, term: Expression, chosen: readonly Output[]): void {
-  const output = chosen.length === 1 ? chosen[0] : term.kind === 'column' ? resolver.analysis.sites.get(term)?.output : undefined;
+  const output =
+    chosen.length === 1 ? chosen[0] : term.kind === 'column' ? resolver.analysis.sites.get(term)?.output : undefined;
   const flow = sameColumn(output);
   if (flow) block.grouped.push(flow);
 }
@@ -221,7 +298,8 @@ function noteGrouped(resolver: Resolver, block: Block, term: Expression, chosen:
 /** The constant inside brackets, signs and collations, which some engine takes for a position. */
 function ordinalOf(term: Expression): ValueNode | undefined {
   if (term.kind === 'value') return term.type === 'number' || term.type === 'placeholder' ? term : undefined;
-  if (term.kind !== 'operation' || !term.operators.every((operator) => /^(\(\)|sign .|collate)$/.test(operator))) return undefined;
+  if (term.kind !== 'operation' || !term.operators.every((operator) => /^(\(\)|sign .|collate)$/.test(operator)))
+    return undefined;
   const [only, second] = term.operands;
   return only && !second ? ordinalOf(only) : undefined;
 }

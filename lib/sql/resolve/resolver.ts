@@ -24,6 +24,8 @@ export interface Scope {
   readonly aliases?: ReadonlyMap<string, readonly Output[]>;
   /** The block's result, under the names that its `order by` knows. */
   readonly result?: readonly Output[];
+  /** For the `order by` after a bracketed query: the select inside the brackets. */
+  readonly inner?: Block;
 }
 
 export interface CteEntry {
@@ -49,7 +51,9 @@ export class Resolver {
     blocks: [],
     outputs: [],
     sites: new Map(),
+    rowNames: [],
     exposed: [],
+    functions: new Set(),
     openings: [],
     shadowing: [],
   };
@@ -72,7 +76,7 @@ export class Resolver {
     return this.catalog.naming.column(columnName);
   }
 
-  block(parts: Pick<Block, 'select' | 'where' | 'lock'> = {}): Block {
+  block(parts: Pick<Block, 'select' | 'where' | 'lock' | 'tail' | 'named'> = {}): Block {
     const block: Block = { ...parts, relations: [], joins: [], aggregates: [], grouped: [], ordinals: false };
     this.analysis.blocks.push(block);
     return block;
@@ -83,7 +87,13 @@ export class Resolver {
     this.spend(1 + output.flows.length);
     for (const { ref, column, via, how } of output.flows) {
       const direct = via.length === 0 && how === 'same';
-      this.analysis.uses.push({ ref, column, role, direct, aggregate: aggregate?.block === ref.block ? aggregate.call : undefined });
+      this.analysis.uses.push({
+        ref,
+        column,
+        role,
+        direct,
+        aggregate: aggregate?.block === ref.block ? aggregate.call : undefined,
+      });
     }
   }
 
@@ -113,10 +123,14 @@ export class Resolver {
 }
 
 export function emptyBody(): Body {
-  return { outputs: [], columnLists: [], starredIn: new Set(), rigid: false };
+  return { outputs: [], columnLists: [], starredIn: new Set(), rigid: false, read: false };
 }
 
-export function indexByName(resolver: Resolver, outputs: readonly Output[], index = new Map<string, Output[]>()): Map<string, Output[]> {
+export function indexByName(
+  resolver: Resolver,
+  outputs: readonly Output[],
+  index = new Map<string, Output[]>(),
+): Map<string, Output[]> {
   for (const output of outputs) {
     if (output.name === undefined) continue;
     const key = resolver.key(output.name);

@@ -5,6 +5,7 @@ import { UnknownName, Unsupported } from '../refusal';
 import {
   type Assignment,
   type ChangeNode,
+  type Cte,
   type Expression,
   type InsertNode,
   isOperation,
@@ -20,18 +21,25 @@ import { dotted, relationsNamed } from './names';
 import { resolveItems, resolveQuery, resolveWith } from './queries';
 import { emptyBody, type Resolver, type Scope, type Surroundings } from './resolver';
 
-export function resolveWrite(resolver: Resolver, node: WriteNode, outer: Surroundings, body: Body, cte?: Name): void {
+export function resolveWrite(resolver: Resolver, node: WriteNode, outer: Surroundings, body: Body, cte?: Cte): void {
   resolver.deeper(() => {
     const around = resolveWith(resolver, node.with, outer);
     const block = resolver.block({ where: node.kind === 'insert' ? undefined : node.where });
-    const { offer, ...parts } = node.kind === 'insert' ? resolveInsert(resolver, node, block, around) : resolveChange(resolver, node, block, around);
-    resolver.analysis.writes.push({ node, block, cte, ...parts });
+    const { offer, ...parts } =
+      node.kind === 'insert'
+        ? resolveInsert(resolver, node, block, around)
+        : resolveChange(resolver, node, block, around);
+    resolver.analysis.writes.push({ node, block, cte: cte && { node: cte, body }, ...parts });
 
     // SQLite's `returning` sees the written table alone, and under its own name.
     const [first] = offer.relations;
     const own = resolver.has('flat-from-clause') && first?.ref ? { ...first, name: first.ref.table.name } : undefined;
     const visible = own ? { ...NOTHING, relations: [own], star: own.all } : offer;
-    const at: Position = { ...around, role: 'select', scope: { parent: around.scope, block, relations: visible.relations, merged: visible.merged } };
+    const at: Position = {
+      ...around,
+      role: 'select',
+      scope: { parent: around.scope, block, relations: visible.relations, merged: visible.merged },
+    };
     body.outputs = resolveItems(resolver, node.returning ?? [], visible, at, 'scalar');
     if (cte) for (const output of body.outputs) resolver.touch(output, 'copy');
     else body.block = block;
@@ -47,7 +55,10 @@ function writtenColumn(resolver: Resolver, { table }: TableRef, name: Name): Col
   const column = resolver.catalog.column(table, name.text);
   if (column?.wholeRow) throw new Unsupported('a command to a full-text table', name.start);
   if (column) return column;
-  const suggestion = didYouMean(name.text, table.columns.map((each) => each.name));
+  const suggestion = didYouMean(
+    name.text,
+    table.columns.map((each) => each.name),
+  );
   throw new UnknownName(`the column "${table.name}.${name.text}"`, name.start, suggestion);
 }
 
@@ -57,7 +68,7 @@ function resolveInsert(resolver: Resolver, node: InsertNode, block: Block, aroun
   const [relation] = offer.relations;
   const ref = storedRef(relation, node.start);
   const columns = node.columns?.map((name) => writtenColumn(resolver, ref, name)) ?? visibleColumns(ref.table);
-  if (!node.columns) resolver.analysis.openings.push([ref.table, 'natural join']);
+  if (!node.columns) resolver.analysis.openings.push([ref.table, 'structural']);
   const scope: Scope = { parent: around.scope, block, relations: offer.relations };
 
   if (node.source) {
@@ -74,7 +85,12 @@ function resolveInsert(resolver: Resolver, node: InsertNode, block: Block, aroun
     const all = () => relation.all().map(({ name }) => ({ name, flows: [] }));
     const find = (name: string) => relation.find(name).map(() => ({ name, flows: [] }));
     const excluded: Relation[] = node.merge.where ? [{ name: 'excluded', block, optional: false, all, find }] : [];
-    const at: Position = { ...around, scope: { ...scope, relations: [relation, ...excluded] }, role: 'copy', merging: !node.merge.where };
+    const at: Position = {
+      ...around,
+      scope: { ...scope, relations: [relation, ...excluded] },
+      role: 'copy',
+      merging: !node.merge.where,
+    };
     [merge] = resolveAssignments(resolver, node.merge.assignments, [relation], at);
     if (node.merge.where?.condition) visit(resolver, node.merge.where.condition, { ...at, role: 'filter' });
   }
@@ -126,7 +142,12 @@ function resolveChange(resolver: Resolver, node: ChangeNode, block: Block, aroun
   return { offer, targets: refs.map((ref) => ({ ref, columns: visibleColumns(ref.table) })) };
 }
 
-function resolveAssignments(resolver: Resolver, assignments: readonly Assignment[], candidates: readonly Relation[], at: Position): Written[] {
+function resolveAssignments(
+  resolver: Resolver,
+  assignments: readonly Assignment[],
+  candidates: readonly Relation[],
+  at: Position,
+): Written[] {
   const byTable = new Map<TableRef, Map<Column, Expression | undefined>>();
   for (const { targets, value } of assignments) {
     visit(resolver, value, at);
@@ -135,10 +156,14 @@ function resolveAssignments(resolver: Resolver, assignments: readonly Assignment
       if (path.length > 1 && !resolver.has('multi-table-writes')) {
         throw new Unsupported(`a write to "${dotted(path)}"`, start, 'Name the column without its table.');
       }
-      const named = path.length > 1 ? relationsNamed(resolver, { ...at.scope, relations: candidates }, path.slice(0, -1)) : candidates;
+      const named =
+        path.length > 1
+          ? relationsNamed(resolver, { ...at.scope, relations: candidates }, path.slice(0, -1))
+          : candidates;
       const owners = named.length > 1 ? named.filter((relation) => relation.find(name.text).length > 0) : named;
       if (owners.length === 0) throw new UnknownName(`the column "${dotted(path)}"`, start, '');
-      if (owners.length > 1) throw new Unsupported(`a write to the ambiguous column "${dotted(path)}"`, start, 'Name its table.');
+      if (owners.length > 1)
+        throw new Unsupported(`a write to the ambiguous column "${dotted(path)}"`, start, 'Name its table.');
       const ref = storedRef(owners[0], start);
       const values = byTable.get(ref) ?? new Map<Column, Expression | undefined>();
       const column = writtenColumn(resolver, ref, name);

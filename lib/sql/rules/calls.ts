@@ -30,13 +30,18 @@ export const CALL_RULES: Rules = {
     },
   },
 
-  'argument-keyword': within('arguments', phrases('operand', ['from', 'for', 'placing', 'separator', 'limit', 'offset'], part)),
+  'argument-keyword': within(
+    'arguments',
+    phrases('operand', ['from', 'for', 'placing', 'separator', 'limit', 'offset'], part),
+  ),
 
   'argument-opening': within('arguments', {
     after: 'any',
     starts: words('where order from'),
     apply: (scan, start) =>
-      (scan.word() === 'order' || scan.atoms.length === 0) && scan.take('where', 'order by', 'from') !== undefined && part(scan, start),
+      (scan.word() === 'order' || scan.atoms.length === 0) &&
+      scan.take('where', 'order by', 'from') !== undefined &&
+      part(scan, start),
   }),
 
   'search-mode': within(

@@ -14,8 +14,11 @@ export const CLAUSE_RULES: Rules = {
   comma: phrases('any', [','], keyword),
 
   select: phrases('any', ['select'], (scan, start) => {
-    if (scan.has('distinct-on') && scan.take('distinct on')) return scan.keyword(start, 'select', { group: scan.group() });
-    const modifiers = scan.has('select-modifiers') ? scan.takeAll(...SELECT_MODIFIERS) : [scan.take('all', 'distinct') ?? 'all'];
+    if (scan.has('distinct-on') && scan.take('distinct on'))
+      return scan.keyword(start, 'select', { group: scan.group() });
+    const modifiers = scan.has('select-modifiers')
+      ? scan.takeAll(...SELECT_MODIFIERS)
+      : [scan.take('all', 'distinct') ?? 'all'];
     return scan.keyword(start, 'select', { words: modifiers });
   }),
 
@@ -39,7 +42,11 @@ export const CLAUSE_RULES: Rules = {
       scan.keyword(start, scan.take('values') ?? ''),
   },
 
-  'clause-keyword': phrases('operand', ['from', 'where', 'group by', 'having', 'window', 'limit', 'offset', 'on', 'using'], keyword),
+  'clause-keyword': phrases(
+    'operand',
+    ['from', 'where', 'group by', 'having', 'window', 'limit', 'offset', 'on', 'using'],
+    keyword,
+  ),
 
   'order-by': phrases('any', ['order by'], keyword),
 
@@ -53,7 +60,9 @@ export const CLAUSE_RULES: Rules = {
     return scan.keyword(start, 'set operation');
   }),
 
-  'sort-order': phrases('operand', ['asc', 'desc', 'nulls first', 'nulls last'], (scan, start) => scan.suffix(start, 'sort order')),
+  'sort-order': phrases('operand', ['asc', 'desc', 'nulls first', 'nulls last'], (scan, start) =>
+    scan.suffix(start, 'sort order'),
+  ),
 
   'offset-rows': {
     after: 'operand',

@@ -76,7 +76,12 @@ export const OPERAND_RULES: Rules = {
         const name = scan.name(true);
         return scan.operand({ shape: 'name', path: [name], start, end: name.end });
       }
-      if (item?.kind !== 'string' && item?.kind !== 'number' && item?.kind !== 'placeholder' && item?.kind !== 'attribute') {
+      if (
+        item?.kind !== 'string' &&
+        item?.kind !== 'number' &&
+        item?.kind !== 'placeholder' &&
+        item?.kind !== 'attribute'
+      ) {
         return false;
       }
       scan.at++;

@@ -17,24 +17,42 @@ export const OPERATOR_RULES: Rules = {
     scan.operator(start, phrase),
   ),
 
-  'null-test': phrases('operand', ['isnull', 'notnull'], (scan, start, word) => scan.suffix(start, word), 'null-test-words'),
+  'null-test': phrases(
+    'operand',
+    ['isnull', 'notnull'],
+    (scan, start, word) => scan.suffix(start, word),
+    'null-test-words',
+  ),
 
   'word-operator': {
     after: 'operand',
-    starts: words('not like ilike similar regexp rlike glob match in between escape div mod xor overlaps sounds at member'),
+    starts: words(
+      'not like ilike similar regexp rlike glob match in between escape div mod xor overlaps sounds at member',
+    ),
     apply: (scan, start) => {
       const negated = scan.word() === 'not';
       if (!scan.source.syntax.wordOperators.has(scan.word(negated ? 1 : 0))) return false;
       const name = negated
         ? scan.take(...NEGATABLE.map((phrase) => `not ${phrase}`))
-        : scan.take(...NEGATABLE, 'escape', 'div', 'mod', 'xor', 'overlaps', 'sounds like', 'at time zone', 'member of');
+        : scan.take(
+            ...NEGATABLE,
+            'escape',
+            'div',
+            'mod',
+            'xor',
+            'overlaps',
+            'sounds like',
+            'at time zone',
+            'member of',
+          );
       if (name === undefined) return false;
       if (name.endsWith('between')) {
         scan.waiting.between++;
         if (scan.has('postfix-casts')) scan.take('symmetric', 'asymmetric');
       }
       // SQLite reads `x in secret` and `x in 'secret'` as a whole table.
-      if ((name === 'in' || name === 'not in') && scan.word() !== '(') throw new Unsupported('"in" without brackets', start);
+      if ((name === 'in' || name === 'not in') && scan.word() !== '(')
+        throw new Unsupported('"in" without brackets', start);
       return scan.operator(start, name);
     },
   },

@@ -1,0 +1,94 @@
+import type { Span } from '../sql/tree';
+import type { Part } from './template';
+
+/** The order of insertions that meet at one offset: what closes an inner construct comes before what starts the next clause. */
+export enum Rank {
+  CloseConjunct,
+  CloseJoin,
+  Label,
+  Column,
+  Where,
+  GroupBy,
+  Having,
+  Lock,
+  Returning,
+  OpenClause,
+  OpenConjunct,
+  Replacement,
+}
+
+interface Edit extends Span {
+  readonly rank: Rank;
+  readonly parts: readonly Part[];
+}
+
+/** Changes to a text, by offset. All else stays byte for byte: nothing is ever printed from a tree. */
+export class Edits {
+  private sorted = true;
+
+  constructor(
+    readonly text: string,
+    private readonly edits: Edit[] = [],
+  ) {}
+
+  insert(at: number, rank: Rank, parts: readonly Part[]): void {
+    this.edits.push({ start: at, end: at, rank, parts });
+    this.sorted = false;
+  }
+
+  replace({ start, end }: Span, parts: readonly Part[]): void {
+    this.edits.push({ start, end, rank: Rank.Replacement, parts });
+    this.sorted = false;
+  }
+
+  copy(): Edits {
+    return new Edits(this.text, [...this.inOrder()]);
+  }
+
+  original({ start, end }: Span): string {
+    return this.text.slice(start, end);
+  }
+
+  /** A stretch of the text with its edits. A replacement swallows the edits inside it. */
+  render({ start, end }: Span = { start: 0, end: this.text.length }): Part[] {
+    const parts: Part[] = [];
+    let reached = start;
+    for (const edit of this.from(start, end)) {
+      if (edit.start < reached || edit.end > end) continue;
+      parts.push(this.text.slice(reached, edit.start));
+      for (const part of edit.parts) parts.push(part);
+      reached = edit.end;
+    }
+    parts.push(this.text.slice(reached, end));
+    return parts;
+  }
+
+  insertsAt(at: number, rank: Rank): boolean {
+    return this.from(at, at).some((edit) => edit.rank === rank);
+  }
+
+  /** How many edits start inside a stretch, its two ends aside. */
+  countInside({ start, end }: Span): number {
+    return this.from(start + 1, end - 1).length;
+  }
+
+  private from(start: number, end: number): Edit[] {
+    const edits = this.inOrder();
+    const firstAt = (offset: number): number => {
+      let [low, high] = [0, edits.length];
+      while (low < high) {
+        const middle = (low + high) >> 1;
+        if ((edits[middle]?.start ?? 0) < offset) low = middle + 1;
+        else high = middle;
+      }
+      return low;
+    };
+    return edits.slice(firstAt(start), firstAt(end + 1));
+  }
+
+  private inOrder(): Edit[] {
+    if (!this.sorted) this.edits.sort((a, b) => a.start - b.start || a.rank - b.rank || b.end - a.end);
+    this.sorted = true;
+    return this.edits;
+  }
+}

@@ -1,0 +1,47 @@
+import { visibleColumns } from '../catalog';
+import type { Analysis } from '../sql/analysis';
+import type { Channel } from './channel';
+import { isAdded } from './layout';
+import type { Plan } from './plan';
+import type { Snapshot } from './snapshot';
+
+/** Asks the database whether these tables still have the columns that the catalog lists. */
+export async function isFresh({ engine, surveyed }: Snapshot, { watched }: Plan, channel: Channel): Promise<boolean> {
+  if (engine.schemaVersion) return (await engine.schemaVersion(channel.ask)) === surveyed.version;
+  for (const table of watched?.tables ?? []) {
+    const names = await channel.columnsOf(
+      `select * from ${engine.quote(table.schema)}.${engine.quote(table.name)} where 1 = 0`,
+    );
+    if (
+      !isSame(
+        names,
+        visibleColumns(table).map((column) => column.name),
+      )
+    )
+      return false;
+  }
+  return true;
+}
+
+/** Tells the same from a result's description, at no cost. */
+export function looksFresh(
+  { engine }: Snapshot,
+  plan: Plan,
+  { outputs }: Analysis,
+  fields: readonly string[],
+): boolean {
+  if (plan.fields && isSame(plan.fields, fields)) return true;
+  const own = fields.filter((name) => !isAdded(name));
+  const present = new Set(own.map(engine.naming.column));
+  const fresh =
+    own.length === outputs.length &&
+    outputs.every(
+      ({ name, item }) => item !== undefined || name === undefined || present.has(engine.naming.column(name)),
+    );
+  if (fresh) plan.fields = fields;
+  return fresh;
+}
+
+function isSame(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((name, index) => name === b[index]);
+}

@@ -1,0 +1,96 @@
+import { type Table, visibleColumns } from '../catalog';
+import type { BoundRegistry } from '../policy/bind';
+import { type Applied, getPolicy, type Selection, type TableUse } from '../policy/get-policy';
+import { type Action, type Policy, restricts } from '../policy/policy';
+import type { Analysis, Write, Written } from '../sql/analysis';
+import { groupBy } from './uses';
+
+/** The policies for one action of a write on one table. */
+export interface WriteRuling {
+  readonly write: Write;
+  readonly written: Written;
+  readonly action: Action;
+  /** `conflict` is what an upsert does to a row that exists. */
+  readonly path: 'main' | 'conflict';
+  readonly use: TableUse;
+  readonly selection: Selection;
+}
+
+/** The policies that govern one statement under one API, whoever the user is. */
+export interface Ruling {
+  readonly reads: readonly TableUse[];
+  readonly pre: Selection;
+  readonly post: Selection;
+  readonly writes: readonly WriteRuling[];
+  /** The applied policies that have an `unless`. */
+  readonly conditional: readonly Policy[];
+  /** The pre handlers to call: one for each policy and table. */
+  readonly handlers: readonly Applied[];
+  /** Whether every user may read all of a table as it is stored. */
+  readonly isOpen: (table: Table) => boolean;
+}
+
+/** Whether a write may delete the rows that stand in the way of its own. */
+export function displaces({ node }: Write, { ref, columns }: Written): boolean {
+  if (node.kind === 'delete' || (node.conflicts !== 'replace' && !(ref.table.replaces && node.conflicts === 'fail')))
+    return false;
+  return (
+    node.kind === 'insert' ||
+    ref.table.keys.some((key) => !key.plain || columns.some((column) => key.columns.includes(column.name)))
+  );
+}
+
+export function rule(
+  analysis: Analysis,
+  reads: readonly TableUse[],
+  registry: BoundRegistry,
+  apis: readonly string[],
+): Ruling {
+  const reading = (phase: 'pre' | 'post', uses: readonly TableUse[]) =>
+    getPolicy(registry, { phase, action: 'read', apis, uses });
+  const writing = (write: Write, written: Written, action: Action, path: WriteRuling['path']): WriteRuling => {
+    const use = { table: written.ref.table, columns: new Set(written.columns) };
+    return {
+      write,
+      written,
+      action,
+      path,
+      use,
+      selection: getPolicy(registry, { phase: 'pre', action, apis, uses: [use], beside: reads }),
+    };
+  };
+  const writes = analysis.writes.flatMap((write) =>
+    write.targets.flatMap((target) => {
+      const { ref } = target;
+      const conflict = displaces(write, target) ? { ref, columns: visibleColumns(ref.table) } : write.merge;
+      return [
+        writing(write, target, write.node.kind, 'main'),
+        ...(conflict ? [writing(write, conflict, 'update', 'conflict')] : []),
+      ];
+    }),
+  );
+  const [pre, post] = [reading('pre', reads), reading('post', reads)];
+  const filtering = [pre, ...writes.map((each) => each.selection)].flatMap((selection) => selection.applied);
+  const handled = groupBy(
+    filtering.filter(({ bound }) => bound.policy.body.kind === 'handler'),
+    ({ bound }) => bound,
+  );
+  return {
+    reads,
+    pre,
+    post,
+    writes,
+    conditional: [...new Set([...filtering, ...post.applied].map(({ bound }) => bound.policy))].filter(
+      (policy) => policy.unless,
+    ),
+    handlers: [...handled.values()].flatMap((entries) => [
+      ...new Map(entries.map((entry) => [entry.table, entry])).values(),
+    ]),
+    isOpen: (table) =>
+      (['pre', 'post'] as const)
+        .map((phase) => reading(phase, [{ table, columns: new Set(visibleColumns(table)) }]))
+        .every(
+          ({ applied, uncovered }) => uncovered.length === 0 && !applied.some(({ bound }) => restricts(bound.policy)),
+        ),
+  };
+}

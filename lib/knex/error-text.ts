@@ -1,0 +1,31 @@
+import type { Client, QueryObject } from './internals';
+
+const mended = new WeakSet<Error>();
+
+/** The text that Knex puts before a driver's message. */
+function prefixOf(client: Client, sql: string, bindings: readonly unknown[] = []): string {
+  if (client.config.compileSqlOnError === false) return sql;
+  let index = 0;
+  return sql.replace(/\\?\?/g, (mark) =>
+    mark !== '?' ? '?' : index < bindings.length ? client._escapeBinding(bindings[index++], {}) : mark,
+  );
+}
+
+/** Knex and the drivers quote the statement that failed, with the policies' values in it. This puts the application's own in its place. */
+export function mendError(
+  error: unknown,
+  client: Client,
+  sent: QueryObject,
+  original: Pick<QueryObject, 'sql' | 'bindings'>,
+): void {
+  if (!(error instanceof Error) || mended.has(error)) return;
+  mended.add(error);
+  const before = error.message;
+  const quoted = `${prefixOf(client, sent.sql, sent.bindings)} - `;
+  const own = prefixOf(client, client.positionBindings(original.sql), original.bindings);
+  if (before.startsWith(quoted)) {
+    error.message = `${own} - ${before.slice(quoted.length)}`;
+    error.stack = error.stack?.replace(before, () => error.message);
+  }
+  if ('sql' in error) error.sql = own;
+}

@@ -1,0 +1,237 @@
+import type { Writable } from 'node:stream';
+import type { Announcer } from '../announcer';
+import { type Context, currentContext } from '../context';
+import type { Decision, Mode } from '../decision';
+import type { Statement } from '../enforce/bindings';
+import { Mediation, type Settings } from '../enforce/mediation';
+import type { Rulebook } from '../enforce/rulebook';
+import { decisionOf, type Trace } from '../enforce/trace';
+import { EstrelaError } from '../errors';
+import type { Subject } from '../policy/subject';
+import { type Driver, vetOptions } from './drivers';
+import { CHECKED, type Connection, type Outlet, type QueryObject } from './internals';
+import { KnexChannel, type KnexResult } from './knex-channel';
+import { type Lane, laneOf } from './lane';
+import type { Lender } from './loan';
+import { controlOf, effectOf } from './passing';
+import { type Flow, openStream } from './streaming';
+
+const NOBODY: Subject = { user: null, apis: [] };
+
+export function usedInHandler(): EstrelaError {
+  return new EstrelaError(
+    'HANDLER_FAILED',
+    'A handler used the protected Knex instance, which would wait for the connection that it holds. Use the "db" that it is given.',
+  );
+}
+
+function subjectOf(context: Context | undefined): Subject {
+  return context?.kind === 'user'
+    ? context.subject()
+    : context?.kind === 'unrestricted'
+      ? subjectOf(context.outer)
+      : NOBODY;
+}
+
+function requireContext(context: Context | undefined): void {
+  if (context) return;
+  const ways =
+    'Add estrela.middleware() before the route, or wrap the call in estrela.runAs() or estrela.unrestricted() and await it there.';
+  throw new EstrelaError('NO_CONTEXT', `The statement runs on behalf of nobody. ${ways}`);
+}
+
+/** Where every statement of a protected instance arrives, and is mediated, passed or refused. */
+export class Gateway {
+  /** Set once the client is wrapped. */
+  lender!: Lender;
+
+  constructor(
+    public rulebook: Rulebook,
+    readonly driver: Driver,
+    readonly mode: Mode,
+    private readonly settings: Settings,
+    private readonly announcer: Announcer,
+  ) {}
+
+  get context(): Context | undefined {
+    return currentContext(this);
+  }
+
+  channel(outlet: Outlet, connection: Connection, query: QueryObject): KnexChannel {
+    return new KnexChannel(outlet, connection, query, this.driver, this.lender);
+  }
+
+  async query(
+    outlet: Outlet,
+    connection: Connection,
+    given: QueryObject | string,
+    context: Context | undefined,
+  ): Promise<QueryObject> {
+    const query = typeof given === 'string' ? { sql: given } : given;
+    const control = controlOf(query.sql);
+    if (context?.kind === 'handler') throw usedInHandler();
+    if (control === 'rollback' && typeof given === 'string') return this.rollBack(outlet, connection, query);
+    const channel = this.channel(outlet, connection, query);
+    const { lane } = channel;
+    const turn = lane.enter();
+    if (turn) await turn;
+    const trace: Trace = { statement: query.sql, subject: NOBODY };
+    let failure: unknown;
+    let decides = false;
+    try {
+      if (control) {
+        vetOptions(this.driver, query.options);
+        if (control !== 'other') this.endTransaction(lane);
+        return await channel.pass(query);
+      }
+      // Knex itself says so of an empty statement.
+      if (query.sql === '') return await channel.pass(query);
+      if (context?.kind === 'unrestricted' || this.mode === 'shadow') {
+        await this.observe(channel, query, context);
+        return await channel.pass(query).finally(() => this.forget(lane, effectOf(query.sql)));
+      }
+      if (this.isIntrospection(query, context)) return await channel.pass(query);
+      decides = true;
+      return ((await this.mediation(channel, query, trace, context).run()) as KnexResult).query;
+    } catch (error) {
+      failure = error;
+      throw error;
+    } finally {
+      lane.leave();
+      if (decides) this.announce(trace, failure);
+    }
+  }
+
+  /** Never rejects: whatever goes wrong destroys the stream, so that its consumer hears of it. */
+  async stream(
+    outlet: Outlet,
+    connection: Connection,
+    query: QueryObject,
+    target: Writable,
+    options: unknown,
+    context: Context | undefined,
+  ): Promise<void> {
+    const channel = this.channel(outlet, connection, query);
+    const trace: Trace = { statement: query.sql, subject: NOBODY };
+    const passes = context?.kind === 'unrestricted' || this.mode === 'shadow';
+    let mediation: Mediation | undefined;
+    let failure: unknown;
+    try {
+      if (context?.kind === 'handler') throw usedInHandler();
+      await channel.lane.enter();
+      let pump;
+      try {
+        await channel.lane.drain?.();
+        if (passes) await this.observe(channel, query, context);
+        else mediation = this.mediation(channel, query, trace, context);
+        pump = openStream(
+          mediation ? await this.flowOf(mediation, channel) : { statement: statementOf(query) },
+          channel,
+          connection,
+          this.driver,
+          options,
+        );
+      } finally {
+        channel.leaveLane();
+      }
+      await pump(target);
+      target.end();
+    } catch (error) {
+      failure = mediation?.failed(error) ?? error;
+      target.destroy(failure as Error);
+    }
+    if (!passes) this.announce(trace, failure);
+  }
+
+  /** The decision on a statement that is not run. Only `withHandlers` calls pre handlers. */
+  async decide(
+    channel: KnexChannel,
+    query: QueryObject,
+    context: Context | undefined,
+    withHandlers: boolean,
+  ): Promise<Decision> {
+    const trace: Trace = { statement: query.sql, subject: NOBODY };
+    try {
+      // A statement that has lost its context still shows what it uses.
+      const mediation = this.mediation(channel, query, trace, context ?? { kind: 'user', subject: () => NOBODY });
+      const planned = await mediation.plan(withHandlers).finally(() => requireContext(context));
+      mediation.render(planned);
+      planned.plan.write?.verifier(planned.values);
+      return decisionOf(trace, this.mode);
+    } catch (error) {
+      if (withHandlers && !(error instanceof EstrelaError)) throw error;
+      return decisionOf(trace, this.mode, error);
+    }
+  }
+
+  private mediation(channel: KnexChannel, query: QueryObject, trace: Trace, context: Context | undefined): Mediation {
+    requireContext(context);
+    trace.subject = subjectOf(context);
+    vetOptions(this.driver, query.options);
+    return new Mediation(this.rulebook, this.settings, channel, statementOf(query), trace);
+  }
+
+  private async flowOf(mediation: Mediation, channel: KnexChannel): Promise<Flow> {
+    const planned = await mediation.plan(true);
+    const { plan } = planned;
+    if (plan.write)
+      throw new EstrelaError(
+        'UNSUPPORTED_SQL',
+        'A write cannot be streamed, as its rows would be out before it could be undone. Await it.',
+      );
+    if (plan.post) channel.requireFlatRows();
+    return { statement: mediation.render(planned), reshape: plan.post && ((rows) => mediation.reshape(planned, rows)) };
+  }
+
+  /** Announces a statement that is about to run untouched. */
+  private async observe(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<void> {
+    if (!this.announcer.wanted) return;
+    if (context?.kind === 'unrestricted') {
+      let subject = NOBODY;
+      try {
+        subject = subjectOf(context);
+      } catch {
+        // This may be the very lookup that finds the user.
+      }
+      this.announcer.announce(decisionOf({ statement: query.sql, subject }, this.mode, undefined, context.reason));
+    } else if (!this.isIntrospection(query, context)) {
+      this.announcer.announce(await this.decide(channel, query, context, false));
+    }
+  }
+
+  private announce(trace: Trace, failure: unknown): void {
+    if (this.announcer.wanted) this.announcer.announce(decisionOf(trace, this.mode, failure));
+  }
+
+  /** Only Knex's own compilers give a statement an `output`, so the same text in `raw` is refused. */
+  private isIntrospection(query: QueryObject, context: Context | undefined): boolean {
+    if (!query.output || !context || !this.driver.dialect.introspection.test(query.sql)) return false;
+    vetOptions(this.driver, query.options);
+    return (query.bindings ?? []).every((value) => typeof value === 'string' || value === undefined);
+  }
+
+  private async rollBack(outlet: Outlet, connection: Connection, query: QueryObject): Promise<QueryObject> {
+    const lane = laneOf(connection);
+    lane.rollbacks++;
+    this.endTransaction(lane);
+    if (lane.drain) await lane.drain();
+    return outlet.query(connection, Object.assign(query, { [CHECKED]: true }));
+  }
+
+  private endTransaction(lane: Lane): void {
+    lane.commits++;
+    this.forget(lane, lane.unsettled);
+    lane.unsettled = undefined;
+  }
+
+  private forget(lane: Lane, effect: Lane['unsettled']): void {
+    if (!effect) return;
+    lane.engine = undefined;
+    if (lane.unsettled !== 'schema') lane.unsettled = effect;
+    if (effect === 'schema') this.rulebook.snapshots.expire();
+  }
+}
+
+function statementOf({ sql, bindings }: QueryObject): Statement {
+  return { sql, bindings: bindings ?? [] };
+}

@@ -1,0 +1,79 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
+import { didYouMean } from '../suggest';
+import type { Path } from './yaml-file';
+
+export interface Violation {
+  readonly path: Path;
+  readonly message: string;
+}
+
+const TYPE_NAMES: Readonly<Record<string, string>> = {
+  string: 'text',
+  array: 'a list',
+  object: 'a set of keys and values',
+  boolean: 'true or false',
+  integer: 'a whole number',
+  number: 'a number',
+};
+
+const validators = new Map<string, ValidateFunction>();
+
+/** Checks a value against one of the files in `schemas/`, and says in plain words what is wrong. */
+export function violations(schemaFile: string, value: unknown): Violation[] {
+  let validate = validators.get(schemaFile);
+  if (!validate) {
+    const schema = JSON.parse(readFileSync(join(__dirname, '..', '..', 'schemas', schemaFile), 'utf8')) as object;
+    validate = new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(schema);
+    validators.set(schemaFile, validate);
+  }
+  validate(value);
+  return (validate.errors ?? []).filter((error) => error.keyword !== 'if').map(describe);
+}
+
+function describe(error: ErrorObject): Violation {
+  const path = error.instancePath
+    .split('/')
+    .slice(1)
+    .map((part) => part.replaceAll('~1', '/').replaceAll('~0', '~'));
+  const key = path.findLast((part) => !/^\d+$/.test(part));
+  const subject = key === undefined ? 'The file' : key === path.at(-1) ? `"${key}"` : `Each item of "${key}"`;
+  const params = error.params as Record<string, unknown>;
+  const { data } = error;
+  const say = (message: string): Violation => ({ path, message });
+
+  switch (error.keyword) {
+    case 'additionalProperties': {
+      const unknown = String(params.additionalProperty);
+      const known = Object.keys((error.parentSchema as { properties: object }).properties);
+      return { path: [...path, unknown], message: `Unknown key "${unknown}".${didYouMean(unknown, known)}` };
+    }
+    case 'required':
+      return say(`The key "${String(params.missingProperty)}" is missing.`);
+    case 'enum': {
+      const allowed = (params.allowedValues as unknown[]).map(String);
+      return say(
+        `${subject} must be one of ${allowed.join(', ')}.${typeof data === 'string' ? didYouMean(data, allowed) : ''}`,
+      );
+    }
+    case 'const':
+      return say(`${subject} must be ${JSON.stringify(params.allowedValue)}, the only one that this release reads.`);
+    case 'type': {
+      const types = [params.type].flat().map(String);
+      const expected = `${subject} must be ${types.map((type) => TYPE_NAMES[type] ?? type).join(' or ')}`;
+      if (data === null) return say(`${expected}, and is empty.`);
+      if (types.includes('boolean') && typeof data === 'string')
+        return say(`${expected}. YAML 1.2 reads ${JSON.stringify(data.slice(0, 40))} as text.`);
+      return say(
+        types.includes('string') && typeof data !== 'object' ? `${expected}. Put the value in quotes.` : `${expected}.`,
+      );
+    }
+    case 'pattern':
+    case 'minItems':
+    case 'minProperties':
+      return say(`${subject} must not be empty.`);
+    default:
+      return say(`${subject} ${error.message ?? 'is invalid'}.`);
+  }
+}

@@ -1,0 +1,79 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { invalidPolicy, type Problem } from '../errors';
+import { violations } from './json-schema';
+import type { Policy, Registry } from './policy';
+import { type Entry, list, readPolicy } from './read-policy';
+import { readYamlFile } from './yaml-file';
+
+/** The valid policies of a file, and all that is wrong with the rest. Throws only if the file is not YAML at all. */
+export function inspectRegistry(file: string, path = resolve(file)): { registry: Registry; problems: Problem[] } {
+  const { value, lineOf } = readYamlFile(path, file);
+  const document = value as { policies?: unknown; functions?: string | string[] };
+  const entries: unknown[] = Array.isArray(document.policies) ? document.policies : [];
+  const nameAt = (index: number): string | undefined => {
+    const name = (entries[index] as { name?: unknown } | null | undefined)?.name;
+    return typeof name === 'string' ? name : undefined;
+  };
+
+  const found = violations('policies.schema.json', value).map((each) => ({
+    ...each,
+    index: each.path[0] === 'policies' ? Number(each.path[1]) : NaN,
+  }));
+  const problems: Problem[] = found.map(({ path: at, index, message }) => ({
+    file,
+    line: lineOf(at),
+    policy: nameAt(index),
+    message,
+  }));
+  const malformed = new Set(found.map(({ index }) => index));
+  const firstLines = new Map<string, number | undefined>();
+  const policies: Policy[] = [];
+  for (const [index, entry] of entries.entries()) {
+    const name = nameAt(index);
+    const line = lineOf(['policies', index, 'name']);
+    if (name !== undefined && firstLines.has(name)) {
+      problems.push({
+        file,
+        line,
+        policy: name,
+        message: `Duplicate name: the policy on line ${firstLines.get(name) ?? 0} has it too.`,
+      });
+    } else if (name !== undefined) firstLines.set(name, line);
+    const policy = malformed.has(index)
+      ? undefined
+      : readPolicy(entry as Entry, { file, path, index, lineOf }, problems);
+    if (policy?.body.kind === 'handler' && handlerFile(policy.body.path) === undefined) {
+      problems.push(
+        policy.problem(
+          'handler',
+          `The handler's file does not exist: ${policy.body.text}. Its path is relative to the policy file.`,
+        ),
+      );
+    } else if (policy) policies.push(policy);
+  }
+
+  const functions = found.some(({ path: at }) => at[0] === 'functions') ? [] : list(document.functions);
+  const registry = {
+    file,
+    policies,
+    functions: new Set(functions.map((name) => name.trim().toLowerCase())),
+    apis: new Set(policies.flatMap((policy) => policy.apis ?? [])),
+  };
+  return { registry, problems };
+}
+
+/** A TypeScript loader maps `./a.js` to `./a.ts`, as the compiler does. */
+export function handlerFile(path: string): string | undefined {
+  return [path, path.replace(/\.([cm]?)js$/, '.$1ts')].find((candidate) => {
+    try {
+      return statSync(candidate).isFile();
+    } catch {
+      return false;
+    }
+  });
+}
+
+export function throwProblems(problems: readonly Problem[]): void {
+  if (problems.length > 0) throw invalidPolicy([...problems].sort((a, b) => (a.line ?? 0) - (b.line ?? 0)));
+}
