@@ -15,9 +15,9 @@ export const tour = {
     { id: 2, part: 'in Transportation' },
   ],
   stops: [
-    { label: 'Events in a room (Example 3, Q6)', path: '/events/at/room-1' },
     { label: 'My events (Example 3, Q5)', path: '/events' },
-    { label: 'Events that I may delete (Example 3)', path: '/events/deletable' },
+    { label: 'Events in a room (Example 3, Q6)', path: '/events/at/room-1' },
+    { label: 'Deletable events (Example 3)', path: '/events/deletable' },
     { label: 'Names alone (Example 1)', path: '/users/names' },
     { label: 'Ages alone (Example 1)', path: '/users/ages' },
     { label: 'Names with ages (Example 1)', path: '/users/names-and-ages' },

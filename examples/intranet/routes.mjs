@@ -15,12 +15,12 @@ export function routes(app, knex, estrela) {
   });
 
   app.get('/users/names-and-ages', async (req, res) => {
-    res.json(await knex('users').select('name', 'age').orderBy('id'));
+    res.json(await knex('users').select('name', 'age').orderBy('name'));
   });
 
   app.get('/users/older-than/:age', async (req, res) => {
     const age = id(req.params.age, 'The age');
-    res.json(await knex('users').select('name').where('age', '>', age).orderBy('id'));
+    res.json(await knex('users').select('name').where('age', '>', age).orderBy('name'));
   });
 
   const listAddresses = async (req, res) => {

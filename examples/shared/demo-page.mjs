@@ -1,6 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import express from 'express';
+import { load } from 'js-yaml';
 
 const PUBLIC = fileURLToPath(new URL('public', import.meta.url));
 
@@ -8,7 +10,9 @@ const PUBLIC = fileURLToPath(new URL('public', import.meta.url));
  * The page that all examples share. A request with the header X-Demo-Explain is answered as `{ body, decisions }`.
  * Decisions spell the policies out, so a real application keeps them for its log.
  */
-export function demoPage({ title, tour }, estrela, findUser) {
+export function demoPage({ title, tour, policies }, estrela, findUser) {
+  const entries = load(readFileSync(policies, 'utf8')).policies;
+  const descriptions = Object.fromEntries(entries.map(({ name, description }) => [name, description]));
   const decisions = new AsyncLocalStorage();
   estrela.on('decision', (decision) => decisions.getStore()?.push(decision));
 
@@ -18,7 +22,7 @@ export function demoPage({ title, tour }, estrela, findUser) {
     const people = await Promise.all(
       tour.people.map(async ({ id, part }) => ({ id, part, name: (await findUser(id))?.name })),
     );
-    res.json({ ...tour, title, people });
+    res.json({ ...tour, title, people, descriptions });
   });
   router.use((req, res, next) => {
     if (!req.get('x-demo-explain')) return next();

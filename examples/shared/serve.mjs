@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { protect } from 'knex-estrela';
+import { decisionLog, protect } from 'knex-estrela';
 import { createApp } from './app.mjs';
 import { connect } from './database.mjs';
 import { seed } from './seed.mjs';
@@ -18,22 +18,33 @@ async function listen(server, port) {
   }
 }
 
-/** Seeds an example's database, guards it, and serves the example on it. */
-export async function serve(example, { url, port = 0, size, pool, page } = {}) {
-  const knex = await connect(url, pool && { pool });
+function openLog(target) {
   try {
+    return decisionLog(target);
+  } catch (error) {
+    throw new UsageError(`Cannot open the file of DECISION_LOG: ${error.message}`);
+  }
+}
+
+/** Seeds an example's database, guards it, and serves the example on it. */
+export async function serve(example, { url, port = 0, size, pool, page, log } = {}) {
+  const knex = await connect(url, pool && { pool });
+  let sink;
+  try {
+    sink = log && openLog(log);
     const seeded = await seed(knex, example, size);
     const estrela = protect(knex, { policies: example.policies });
+    if (sink) estrela.on('decision', sink);
     await estrela.ready();
     const server = createServer(createApp(example, knex, estrela, { page }));
     await listen(server, port);
     const close = async () => {
       server.close().closeAllConnections();
-      await knex.destroy();
+      await Promise.all([knex.destroy(), sink?.close()]);
     };
     return { origin: `http://${LOOPBACK}:${server.address().port}`, seeded, close };
   } catch (error) {
-    await knex.destroy();
+    await Promise.all([knex.destroy(), sink?.close()]);
     throw error;
   }
 }

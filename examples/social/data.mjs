@@ -12,6 +12,7 @@ export function createTables(knex) {
       table.string('name').notNullable();
     })
     .createTable('follows', (table) => {
+      table.increments('id');
       table.integer('follower');
       table.integer('followed').notNullable();
       table.unique(['follower', 'followed']);
