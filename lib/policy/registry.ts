@@ -6,8 +6,15 @@ import type { Policy, Registry } from './policy';
 import { type Entry, list, readPolicy } from './read-policy';
 import { readYamlFile } from './yaml-file';
 
-/** The valid policies of a file, and all that is wrong with the rest. Throws only if the file is not YAML at all. */
-export function inspectRegistry(file: string, path = resolve(file)): { registry: Registry; problems: Problem[] } {
+/**
+ * The valid policies of a file, and all that is wrong with the rest. Throws only if the file is not YAML at all.
+ * `handlers: 'optional'` is for a copy of the file that has come without its modules.
+ */
+export function inspectRegistry(
+  file: string,
+  path = resolve(file),
+  handlers: 'required' | 'optional' = 'required',
+): { registry: Registry; problems: Problem[] } {
   const { value, lineOf } = readYamlFile(path, file);
   const document = value as { policies?: unknown; functions?: string | string[] };
   const entries: unknown[] = Array.isArray(document.policies) ? document.policies : [];
@@ -43,7 +50,7 @@ export function inspectRegistry(file: string, path = resolve(file)): { registry:
     const policy = malformed.has(index)
       ? undefined
       : readPolicy(entry as Entry, { file, path, index, lineOf }, problems);
-    if (policy?.body.kind === 'handler' && handlerFile(policy.body.path) === undefined) {
+    if (handlers === 'required' && policy?.body.kind === 'handler' && handlerFile(policy.body.path) === undefined) {
       problems.push(
         policy.problem(
           'handler',

@@ -1,0 +1,154 @@
+import type { Catalog, Table } from '../../catalog';
+import { groupBy } from '../../enforce/uses';
+import type { Problem } from '../../errors';
+import { bindRegistry, type BoundRegistry } from '../../policy/bind';
+import type { Action, Registry } from '../../policy/policy';
+import { throwProblems } from '../../policy/registry';
+import { type Access, accessOf, ACTIONS, type Level, levelOf } from '../access/access';
+import { columnsToProbe, describeProbe, policiesOn, type Probe } from '../access/probes';
+import { ambiguityNote, ambiguousTables, NO_DATABASE, sketchCatalog } from '../access/sketch';
+import { unique } from '../words';
+import { Fingerprints } from './fingerprints';
+import { extendsProbe, Statements } from './statements';
+import { judge, type Verdict } from './verdict';
+
+export interface Side {
+  readonly level: Level;
+  readonly policies: readonly string[];
+}
+
+export interface Change {
+  readonly verdict: Verdict;
+  readonly action: Action;
+  readonly table: string;
+  /** Null is the table with no column, as `count(*)` uses it. */
+  readonly columns: readonly (string | null)[];
+  /** The statements that it holds for, such as `with users.age`; empty for any. */
+  readonly when: string;
+  /** Null is every API that has no policy of its own on the table. `a + b` is a route that answers to both. */
+  readonly apis: readonly (string | null)[];
+  /** It holds for the APIs with policies of their own too. */
+  readonly everyApi: boolean;
+  readonly before: Side;
+  readonly after: Side;
+}
+
+export interface Diff {
+  readonly changes: readonly Change[];
+  readonly functions: { readonly opened: readonly string[]; readonly closed: readonly string[] };
+  readonly notes: readonly string[];
+}
+
+type Pair = readonly [before: BoundRegistry, after: BoundRegistry];
+
+interface Finding {
+  readonly verdict: Verdict;
+  readonly probe: Probe;
+  readonly apis: readonly string[];
+  readonly before: Side;
+  readonly after: Side;
+}
+
+const ORDER: readonly Verdict[] = ['opened', 'changed', 'closed'];
+
+/** What each column has gained and lost under each API. Either file may name what the database no longer has, or not yet. */
+export function diffRegistries(before: Registry, after: Registry, database?: Catalog): Diff {
+  const prints = new Fingerprints(before, after);
+  const catalog = sketchCatalog([before, after], database);
+  const ambiguous = database ? new Set<string>() : ambiguousTables(catalog);
+  const isAmbiguous = (table: Table) => ambiguous.has(table.name.toLowerCase());
+  const compare = (within: Catalog, tables: readonly Table[]): Change[] => {
+    const problems: Problem[] = [];
+    const pair: Pair = [bindRegistry(before, within, problems), bindRegistry(after, within, problems)];
+    throwProblems(problems);
+    return tables.flatMap((table) =>
+      ACTIONS.flatMap((action) => compareTable(pair, table, action, prints, !isAmbiguous(table))),
+    );
+  };
+  const changes = compare(catalog, catalog.tables);
+  if (ambiguous.size > 0) {
+    const loose = sketchCatalog([before, after], 'loose');
+    changes.push(...compare(loose, loose.tables.filter(isAmbiguous)));
+  }
+  const only = (a: Registry, b: Registry) => [...a.functions].filter((name) => !b.functions.has(name));
+  return {
+    changes: [...new Map(changes.map((change) => [JSON.stringify(change), change])).values()].sort(
+      (a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict),
+    ),
+    functions: { opened: only(after, before), closed: only(before, after) },
+    notes: [...(database ? [] : [NO_DATABASE]), ...ambiguityNote(ambiguous), ...prints.notes],
+  };
+}
+
+function compareTable(pair: Pair, table: Table, action: Action, prints: Fingerprints, certain: boolean): Change[] {
+  const policies = policiesOn(pair, table).filter(({ policy }) => policy.actions.includes(action));
+  if (policies.length === 0) return [];
+  const statements = new Statements(table, columnsToProbe(pair, table), policies, action);
+  const findUnder = (apis: readonly string[], known: readonly Finding[] = []): Finding[] => {
+    const found: Finding[] = [];
+    for (const probe of statements.probes) {
+      const [before, after] = [accessOf(pair[0], action, apis, probe), accessOf(pair[1], action, apis, probe)];
+      if (probe.aggregates && !fits(before) && !fits(after)) continue;
+      const judged = judge(before, after, prints);
+      const verdict = judged === 'closed' && !(certain && statements.complete) ? 'changed' : judged;
+      const says = (each: Finding) => each.verdict === verdict && extendsProbe(probe, each.probe);
+      if (verdict && !found.some(says) && !known.some(says))
+        found.push({ verdict, probe, apis, before: sideOf(before), after: sideOf(after) });
+    }
+    return found;
+  };
+
+  const apis = unique(policies.flatMap(({ policy }) => policy.apis ?? []));
+  const own = new Map(apis.map((api) => [api, findUnder([api])]));
+  // A named route answers to its name and its pattern, and the files do not say which name goes with which pattern.
+  const routes = apis.filter((api) => /^[A-Z-]+ [/*]/.test(api));
+  const doubles = apis
+    .filter((api) => !routes.includes(api))
+    .flatMap((name) => routes.map((route) => [name, route]))
+    .flatMap((both) =>
+      findUnder(
+        both,
+        both.flatMap((api) => own.get(api) ?? []),
+      ),
+    )
+    .filter((finding) => finding.verdict !== 'closed');
+  const label = (each: Table) => pair[0].catalog.label(each);
+  return gather([...findUnder([]), ...[...own.values()].flat(), ...doubles], label).map((change) => ({
+    ...change,
+    action,
+    table: label(table),
+    everyApi: [null, ...apis].every((api) => change.apis.includes(api)),
+  }));
+}
+
+/** One entry for all the APIs, and then all the columns, of which the same can be said. */
+function gather(findings: readonly Finding[], label: (table: Table) => string) {
+  const flat = findings.map(({ verdict, probe, apis, before, after }) => ({
+    what: { verdict, when: describeProbe(probe, label), before, after },
+    columns: columnsOf(probe),
+    apis: [apis.length === 0 ? null : apis.join(' + ')],
+  }));
+  type Entry = (typeof flat)[number];
+  const merge = (entries: readonly Entry[], same: 'columns' | 'apis'): Entry[] =>
+    [...groupBy(entries, (entry) => JSON.stringify([entry.what, entry[same]])).values()].flatMap((group) =>
+      group.slice(0, 1).map(({ what }) => ({
+        what,
+        columns: unique(group.flatMap((entry) => entry.columns)),
+        apis: unique(group.flatMap((entry) => entry.apis)),
+      })),
+    );
+  return merge(merge(flat, 'columns'), 'apis').map(({ what, ...where }) => ({ ...what, ...where }));
+}
+
+function columnsOf({ table, column, aggregates, beside }: Probe): (string | null)[] {
+  const fields = aggregates ? [...aggregates, ...beside.filter((field) => field.table === table)] : [{ column }];
+  return unique(fields.map((field) => field.column?.name ?? null));
+}
+
+function fits({ applied }: Access): boolean {
+  return applied.some(({ bound }) => bound.policy.trigger.kind === 'aggregate');
+}
+
+function sideOf(access: Access): Side {
+  return { level: levelOf(access), policies: unique(access.applied.map(({ bound }) => bound.policy.name)) };
+}

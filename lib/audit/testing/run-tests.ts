@@ -1,0 +1,75 @@
+import type { Estrela } from '../../api';
+import { EstrelaError, invalidPolicy } from '../../errors';
+import { inspectRegistry, throwProblems } from '../../policy/registry';
+import { protect } from '../../protect';
+import type { Database } from '../database/database';
+import { confine } from './confine';
+import { type CaseResult, runCase } from './run-case';
+import { withSandbox } from './sandbox';
+import { Seeder } from './seeder';
+import { copiedShapes, declaredShapes } from './shapes';
+import type { TestCase, TestFile } from './test-file';
+
+export interface TestRun {
+  readonly file: string;
+  readonly policies: string;
+  readonly sandbox: string;
+  readonly cases: readonly CaseResult[];
+  /** The policies that held no case's user to anything. */
+  readonly unexercised: readonly string[];
+}
+
+/** A protected instance on a sandbox. */
+export interface Stage {
+  readonly database: Database;
+  readonly description: string;
+  readonly estrela: Estrela;
+  readonly policies: readonly string[];
+  readonly seed: (fixtures?: TestCase['fixtures']) => Promise<void>;
+}
+
+/** Sets a test file's tables up in a sandbox, shaped like those of `original` if there is one. */
+export async function withStage<T>(
+  tests: TestFile,
+  original: Database | undefined,
+  work: (stage: Stage) => Promise<T>,
+): Promise<T> {
+  const { registry, problems } = inspectRegistry(tests.policies);
+  throwProblems(problems);
+  const snapshot = await original?.snapshot(registry);
+  throwProblems(snapshot?.problems ?? []);
+  const shapes = original && snapshot ? await copiedShapes(original, snapshot.catalog) : declaredShapes(tests);
+
+  return withSandbox(original, shapes, async ({ database, name, description }) => {
+    const seeder = new Seeder(database, await database.catalog(shapes.flatMap((shape) => shape.schema ?? [])), tests);
+    const trusting = await confine(database, name);
+    const estrela = protect(database.knex, { policies: tests.policies });
+    await estrela.ready().catch((error: unknown) => {
+      if (original || !(error instanceof EstrelaError) || !error.problems) throw error;
+      const advice =
+        'Without a database, the tables and columns are those under "fixtures" and "tables" here, in SQLite.';
+      throw invalidPolicy([...error.problems, { file: tests.file, message: advice }]);
+    });
+    const seed: Stage['seed'] = (own) => trusting(() => estrela.unrestricted('fixtures', () => seeder.seed(own)));
+    return work({ database, description, estrela, seed, policies: registry.policies.map((policy) => policy.name) });
+  });
+}
+
+/** Runs each case through real enforcement. */
+export function runTests(tests: TestFile, original: Database | undefined): Promise<TestRun> {
+  return withStage(tests, original, async ({ database, description, estrela, policies, seed }) => {
+    const cases: CaseResult[] = [];
+    for (const test of tests.cases) {
+      await seed(test.fixtures);
+      cases.push(await runCase(database, estrela, test));
+    }
+    const exercised = new Set(cases.flatMap((result) => result.applied));
+    return {
+      file: tests.file,
+      policies: tests.policies,
+      sandbox: description,
+      cases,
+      unexercised: policies.filter((name) => !exercised.has(name)),
+    };
+  });
+}
