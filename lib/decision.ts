@@ -50,7 +50,7 @@ export interface Decision {
   /** `by` names the policy that took its place. */
   readonly setAside: readonly (DecisionPolicy & { readonly by?: string })[];
   readonly uncovered: readonly DecisionUse[];
-  /** The stored functions that it called, of those listed under `functions`. */
+  /** The functions that it calls and that are not allowed built-ins. Each has to be listed under `functions`. */
   readonly functions: readonly string[];
   readonly error?: { readonly code: ErrorCode; readonly message: string; readonly policy?: string };
   /** The reason given to `unrestricted`. */

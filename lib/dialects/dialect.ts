@@ -35,6 +35,11 @@ export interface Engine extends Language {
   readonly schemaVersion?: (ask: Ask) => Promise<string>;
   /** Ends a derived table so that the engine neither merges it nor pushes conditions into it. */
   readonly fence: string;
+  /**
+   * An engine that sees `owner = 1` in a `where` may put 1 for `owner` in the rest of it, and so open a `case` that was to
+   * shield an expression from hidden rows. These brackets stop that: around the shield's test, or around the whole clause.
+   */
+  readonly unfolded?: Partial<Record<'test' | 'clause', readonly [open: string, close: string]>>;
   /** How a policy's `in (:user.teams)` is written: as one array, or as a list with this stand-in for an empty one. */
   readonly lists: 'array' | { readonly empty: string };
   /** An expression that raises an error whose message holds `marker`, and only when a row reaches it. */

@@ -30,6 +30,9 @@ const FEATURES: Feature[] = [
   'aliases-in-expressions',
   'labels-from-text',
   'multi-table-writes',
+  'aliases-in-select-list',
+  'trimmed-aliases',
+  'search-modes',
 ];
 
 /** In these a byte of a character can be a backslash or a quote. */
@@ -136,6 +139,7 @@ async function connect(ask: Ask): Promise<Engine> {
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables,
     fence: 'limit 18446744073709551615',
+    unfolded: { test: ['(select 1 from dual where ', ') = 1'] },
     lists: { empty: 'select null from dual where false' },
     // The overflow's message prints the expression, and `rand()` keeps it from being evaluated ahead of time.
     raise: (marker) => `~0 + length('${marker}') + (rand() < 0)`,

@@ -30,6 +30,10 @@ const FEATURES: Feature[] = [
   'grouping-sets',
   'whole-row-references',
   'correlated-ctes',
+  'literals-of-any-type',
+  'named-arguments',
+  'symmetric-between',
+  'numbered-values',
 ];
 
 const TYPES: Readonly<Record<string, ValueType>> = {

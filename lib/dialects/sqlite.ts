@@ -51,6 +51,12 @@ const language: Language = {
       'always-recursive',
       'labels-from-text',
       'numbered-duplicates',
+      'aliases-in-where',
+      'unaliased-returning',
+      'virtual-table-search',
+      'labels-with-comments',
+      'declared-labels',
+      'numbered-values',
     ]),
   },
   functions: SQLITE_FUNCTIONS,
@@ -89,6 +95,7 @@ async function connect(ask: Ask): Promise<Engine> {
       return version;
     },
     fence: 'limit -1 offset 0',
+    unfolded: { clause: ['likely(', ')'] },
     lists: { empty: '' },
     raise: (marker) => `json_extract('{}', '${marker}' || substr(random(), 1, 0))`,
     keys: {

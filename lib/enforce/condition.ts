@@ -34,8 +34,8 @@ export interface Placement {
   readonly qualifier: string;
   /** Its bare name, which none of the condition's own tables may take. */
   readonly name: string;
-  /** A locking clause for the condition's subqueries, so that they read current rows. */
-  readonly lock?: string;
+  /** The condition's subqueries are to read current rows, and hold them. */
+  readonly locks?: boolean;
   /** A condition that keeps the rows just written out of the subqueries on their own table. */
   readonly except?: (qualifier: string) => Part[];
 }
@@ -50,7 +50,7 @@ export function compileCondition(text: string, policy: Policy, table: Table, set
       'Knex would drop it. Write the operator as a bare ?, and in a pattern use [?].',
     );
   const parsed = parseCondition(text, syntax, setting.limits);
-  const { analysis, subject } = analyseCondition(text, parsed.tree, table, { ...setting, functions: 'any' });
+  const { analysis, subject } = analyseCondition(text, parsed.tree, table, setting);
   if (analysis.writes.length > 0)
     throw new Unsupported('a write inside a condition', analysis.writes[0]?.node.start ?? 0, 'A condition only reads.');
   return { policy, table, parsed, analysis, subject };
@@ -72,6 +72,12 @@ export function columnsRead({ analysis, subject }: Condition, part: Span): Colum
   return [...whole, ...named, ...elsewhere];
 }
 
+const SHARE = ' lock in share mode';
+
+export function lockSubqueries(edits: Edits, { blocks }: Analysis): void {
+  for (const { select, tail } of blocks) if (select?.from && tail !== undefined) edits.insert(tail, Rank.Lock, [SHARE]);
+}
+
 export function attributeOf(text: string, policy: Policy, list = false): Attribute {
   return { kind: 'attribute', text, path: text === ':api' ? undefined : text.split('.').slice(1), list, policy };
 }
@@ -79,7 +85,8 @@ export function attributeOf(text: string, policy: Policy, list = false): Attribu
 /** All filters as one condition. */
 export function renderFilters(filters: readonly Filter[], placement: Placement, engine: Engine): Part[] {
   if (filters.some((filter) => !filter.condition)) return ['1 = 0'];
-  return filters.flatMap(({ condition, source }, index) =>
+  const distinct = new Map(filters.map((filter) => [filter.source ?? filter.condition?.parsed.sql, filter]));
+  return [...distinct.values()].flatMap(({ condition, source }, index) =>
     condition ? sql`${index > 0 ? ' and ' : ''}(${render(condition, source ?? 0, placement, engine)})` : [],
   );
 }
@@ -107,7 +114,7 @@ function render(condition: Condition, source: number, placement: Placement, engi
       const named = node.alias || alias !== undefined ? '' : ` as ${quote(name)}`;
       edits.replace(
         path,
-        sql`(select * from ${table} where ${placement.except(table)}${placement.lock ?? ''})${named}`,
+        sql`(select * from ${table} where ${placement.except(table)}${placement.locks ? SHARE : ''})${named}`,
       );
     } else edits.replace(path, [table]);
   }
@@ -121,9 +128,7 @@ function render(condition: Condition, source: number, placement: Placement, engi
     const qualifier = relation.ref === subject ? quote(placement.name) : aliases.get(relation);
     if (qualifier !== undefined) edits.replace(name, [qualifier]);
   }
-  if (placement.lock)
-    for (const { select, tail } of analysis.blocks)
-      if (select?.from && tail !== undefined) edits.insert(tail, Rank.Lock, [placement.lock]);
+  if (placement.locks) lockSubqueries(edits, analysis);
 
   let index = 0;
   for (const token of parsed.parameters) {

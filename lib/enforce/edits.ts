@@ -49,12 +49,12 @@ export class Edits {
     return this.text.slice(start, end);
   }
 
-  /** A stretch of the text with its edits. A replacement swallows the edits inside it. */
-  render({ start, end }: Span = { start: 0, end: this.text.length }): Part[] {
+  /** A stretch of the text with its edits, less the insertions at its end from `until` on. A replacement swallows the edits inside it. */
+  render({ start, end }: Span = { start: 0, end: this.text.length }, until = Rank.OpenClause): Part[] {
     const parts: Part[] = [];
     let reached = start;
     for (const edit of this.from(start, end)) {
-      if (edit.start < reached || edit.end > end) continue;
+      if (edit.start < reached || edit.end > end || (edit.start === end && edit.rank >= until)) continue;
       parts.push(this.text.slice(reached, edit.start));
       for (const part of edit.parts) parts.push(part);
       reached = edit.end;

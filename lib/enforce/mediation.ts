@@ -127,12 +127,14 @@ export class Mediation {
     const { channel } = this;
     const { plan, values } = planned;
     const verify = verifier(values);
-    if (!verify && !aborts && !plan.post) return channel.send(this.render(planned));
+    const returns = this.trace.prepared?.reading.analysis.outputs.length !== 0;
     const unverified = async (): Promise<Verified> => {
       const result = await channel.send(this.render(planned));
+      // MariaDB answers with a count, and no rows, when it sees at once that a filter lets none through.
+      if (returns && !plan.unchanged && result.rows.length === 0) result.setRows([]);
       return { result, rows: result.rows };
     };
-    const returns = this.trace.prepared?.reading.analysis.outputs.length !== 0;
+    if (!verify && !aborts && !plan.post) return (await unverified()).result;
     if (returns) channel.requireFlatRows();
     // Post handlers run before the commit, so that one that fails leaves nothing written.
     return channel.atomically(async () => {

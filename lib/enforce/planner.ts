@@ -54,6 +54,11 @@ export function planStatement(
   const { ruling } = found;
   trace.prepared = prepared;
   trace.ruling = ruling;
+  if (prepared.unlisted) {
+    const advice =
+      'What it reads is not known. If it is safe for any user to call, list it under "functions" in the policy file.';
+    throw new Unsupported(prepared.unlisted.construct, prepared.unlisted.start, advice);
+  }
 
   const exempt =
     ruling.conditional.length === 0

@@ -43,6 +43,8 @@ export class Prepared {
   readonly uses: readonly TableUse[];
   /** Every question mark in the text is a placeholder. */
   readonly regular: boolean;
+  /** The first call of a function that the registry does not list. The uses are known all the same, for `estrela learn`. */
+  readonly unlisted?: { readonly construct: string; readonly start: number };
   private readonly provisos: readonly (readonly [index: number, meets: (value: unknown) => boolean])[];
   private readonly cases = new Map<string, Case>();
 
@@ -58,6 +60,7 @@ export class Prepared {
     const provisos = new Set(hazards.provisos());
     this.reading = { parsed, analysis, hazards };
     this.uses = tableUses(analysis);
+    this.unlisted = [...analysis.functions].find(([name]) => !snapshot.registry.functions.has(name))?.[1];
     this.regular = countMarks(sql) === parsed.parameters.length;
     this.provisos = [...provisos].map(({ placeholder, must }) => [indexes.get(placeholder.start) ?? -1, MEETS[must]]);
   }

@@ -10,6 +10,8 @@ import { type Filter, type Placement, renderFilters } from './condition';
 import { Edits, Rank } from './edits';
 import { joinParts, type Part, sql } from './template';
 
+const COMMENTS = /(?:\s*(?:--[^\n]*|\/\*[^]*?\*\/))*/y;
+
 /** A statement that has been read. */
 export interface Reading {
   readonly parsed: Parsed<Statement>;
@@ -25,6 +27,8 @@ export class Rewriter {
   readonly untouched: Edits;
   /** The references that have become derived tables. */
   readonly wrapped = new Set<TableRef>();
+  /** The clauses in which something is shielded. */
+  readonly shielded = new Set<Clause | JoinNode>();
   private readonly additions = new Map<
     Clause | JoinNode,
     { keyword: 'where' | 'having' | 'on'; conditions: Part[][] }
@@ -59,7 +63,13 @@ export class Rewriter {
   placement(ref: TableRef): Placement {
     const { alias, path } = ref.node;
     const parts = alias ? [alias] : this.wrapped.has(ref) ? path.slice(-1) : path;
-    return { name: lastName(parts).text, qualifier: parts.map((part) => this.engine.quote(part.text)).join('.') };
+    const locks =
+      this.engine.capabilities.has('shallow-locks') && this.analysis.writes.some(({ node }) => node.kind === 'update');
+    return {
+      locks,
+      name: lastName(parts).text,
+      qualifier: parts.map((part) => this.engine.quote(part.text)).join('.'),
+    };
   }
 
   column(ref: TableRef, column: Column): string {
@@ -95,9 +105,10 @@ export class Rewriter {
       const existing = 'kind' in clause ? clause.on : clause.condition;
       const rank = keyword === 'on' ? Rank.CloseJoin : keyword === 'where' ? Rank.Where : Rank.Having;
       const added = joinParts(conditions, ' and ');
-      if (existing) this.edits.insert(existing.start, Rank.OpenClause, ['(']);
+      const [open, close] = (existing && this.shielded.has(clause) && this.engine.unfolded?.clause) || ['', ''];
+      if (existing) this.edits.insert(existing.start, Rank.OpenClause, [open === '' ? '(' : ` ${open}(`]);
       const at = existing?.end ?? clause.end;
-      this.edits.insert(at, rank, sql`${existing ? ') and ' : ` ${keyword} `}${added}${this.gap(at)}`);
+      this.edits.insert(at, rank, sql`${existing ? ') and ' : ` ${keyword} `}${added}${close}${this.gap(at)}`);
     }
     this.additions.clear();
     this.unshadow();
@@ -136,7 +147,11 @@ export class Rewriter {
         this.edits.countInside(item) > this.untouched.countInside(item),
     );
     for (const item of changed) {
-      const parts = this.untouched.render(item);
+      COMMENTS.lastIndex = item.end;
+      const comments = this.engine.syntax.features.has('labels-with-comments')
+        ? COMMENTS.exec(this.edits.text)?.[0]
+        : '';
+      const parts = [...this.untouched.render(item), comments?.trimEnd() ?? ''];
       const label: Part = parts.every((part) => typeof part === 'string')
         ? this.engine.quote(this.engine.labelOf(parts.join('')))
         : { kind: 'label', parts };

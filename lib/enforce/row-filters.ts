@@ -82,6 +82,8 @@ function shield(
   refs: readonly TableRef[],
   filtersByRef: ReadonlyMap<TableRef, readonly Filter[]>,
 ): void {
+  const [open, close] = rewriter.engine.unfolded?.test ?? ['', ''];
+  if (block.where) rewriter.shielded.add(block.where);
   const clauses = [
     { condition: block.where?.condition, refs },
     ...block.joins.map((join) => ({ condition: join.on, refs: refs.filter((ref) => isWithin(ref.node, join)) })),
@@ -96,7 +98,8 @@ function shield(
       (each) => rewriter.isHazardous(each) || contains(each, (part) => part.kind === 'subquery'),
     );
     // One shield for all, where there are so many that the copies of the filter would outweigh the statement.
-    for (const conjunct of risky.length > 16 ? [condition] : risky) rewriter.shield(conjunct, guard);
+    for (const conjunct of risky.length > 16 ? [condition] : risky)
+      rewriter.shield(conjunct, sql`${open}${guard}${close}`);
   }
 }
 

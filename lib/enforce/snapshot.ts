@@ -67,7 +67,7 @@ export class Snapshot {
   ) {
     this.catalog = new Catalog(surveyed.tables, engine.searchPath, engine.naming);
     this.bound = bindRegistry(registry, this.catalog, this.problems);
-    this.setting = { language: engine, catalog: this.catalog, limits, functions: registry.functions };
+    this.setting = { language: engine, catalog: this.catalog, limits };
     this.statements = new LRUCache({
       max: limits.cacheEntries,
       maxSize: limits.cacheCharacters,

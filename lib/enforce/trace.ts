@@ -109,7 +109,7 @@ export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: s
     uncovered: selections.flatMap(([action, { uncovered }]) =>
       uncovered.map(({ table, column }) => ({ action, table: label(table), column: column?.name ?? null })),
     ),
-    functions: [...(prepared?.reading.analysis.functions ?? [])],
+    functions: [...(prepared?.reading.analysis.functions.keys() ?? [])],
     ...(refusal && {
       error: {
         code: refusal.code,

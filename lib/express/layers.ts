@@ -75,7 +75,7 @@ function decompile(layer: Layer): (string | undefined)[] {
 export function routePattern(route: Route, layer: Layer | undefined, path: string): string | undefined {
   if (!Array.isArray(route.path)) return asText(route.path);
   if (!layer) return undefined;
-  const paths = route.path.flat(Infinity);
+  const paths: unknown[] = route.path.flat(Infinity);
   const Probe = layer.constructor as new (
     path: unknown,
     options: object,

@@ -28,13 +28,19 @@ function watchLayers(sample: Layer | undefined): void {
   const [handle, handleError] = [prototype[onRequest] as Handle, prototype[onError] as HandleError];
   prototype[onRequest] = function (request, response, next) {
     const tracker = trackerOf(request);
-    if (!tracker) return handle.call(this, request, response, next);
+    if (!tracker) {
+      handle.call(this, request, response, next);
+      return;
+    }
     const onward = tracker.visit(this, next);
     tracker.run(() => handle.call(this, request, response, onward));
   } satisfies Handle;
   prototype[onError] = function (error, request, response, next) {
     const tracker = trackerOf(request);
-    if (!tracker) return handleError.call(this, error, request, response, next);
+    if (!tracker) {
+      handleError.call(this, error, request, response, next);
+      return;
+    }
     const onward = tracker.visit(this, next);
     tracker.run(() => handleError.call(this, error, request, response, onward));
   } satisfies HandleError;
@@ -59,19 +65,16 @@ export function createMiddleware(
   return function estrela(given, _, next) {
     const request = given as Request;
     if (typeof (request as Partial<Request>).app !== 'function') {
-      return next(
+      next(
         new EstrelaError(
           'NO_CONTEXT',
           'estrela.middleware() needs an Express request. In other frameworks use estrela.runAs().',
         ),
       );
+      return;
     }
     watchLayers(stackOf(request.app)[0]);
-    const within = (request.route as (Route & { stack?: Layer[] }) | undefined)?.stack?.some(
-      (layer) => layer.handle === estrela,
-    )
-      ? request.route
-      : undefined;
+    const within = request.route?.stack?.some((layer) => layer.handle === estrela) ? request.route : undefined;
     const participant = (endpoint: () => Endpoint | undefined) => ({
       kind: 'user' as const,
       subject: () => {
@@ -87,7 +90,10 @@ export function createMiddleware(
 export function createNamer(api: string): (request: object, response: unknown, next: Next) => void {
   return function estrelaApi(request, _, next) {
     const tracker = trackerOf(request);
-    if (tracker?.name(api)) return tracker.run(next);
+    if (tracker?.name(api)) {
+      tracker.run(next);
+      return;
+    }
     // Under `use` the name would stay with a request that falls through to some other route.
     const advice = tracker
       ? "belongs among a route's handlers, as in app.get(path, estrela.api(name), handler)"

@@ -38,6 +38,8 @@ export interface Driver {
   readonly iterate?: (connection: Connection, query: QueryObject, client: object) => AsyncIterable<Row> | Iterable<Row>;
   /** A stream that is given up must be read to its end, or the connection stays paused. */
   readonly drains: boolean;
+  /** A doubtful connection can be replaced. One to SQLite may be the database itself. */
+  readonly disposable: boolean;
 }
 
 interface Field {
@@ -99,6 +101,7 @@ const mysqlDriver: Driver = {
     return (serverStatus & IN_TRANSACTION) !== 0 || (serverStatus & AUTOCOMMIT) === 0;
   },
   drains: true,
+  disposable: true,
 };
 
 interface PgResponse {
@@ -136,6 +139,7 @@ const pgDriver: Driver = {
     );
   },
   drains: false,
+  disposable: true,
 };
 
 const sqliteDriver = {
@@ -149,6 +153,7 @@ const sqliteDriver = {
   // Outside a transaction, SQLite's savepoint starts one.
   savepoint: (send, sql) => send(sql).then(() => true),
   drains: false,
+  disposable: false,
 } satisfies Partial<Driver>;
 
 const DRIVERS: Readonly<Record<string, Driver>> = {

@@ -10,7 +10,7 @@ import { EstrelaError } from '../errors';
 import type { Subject } from '../policy/subject';
 import { type Driver, vetOptions } from './drivers';
 import { CHECKED, type Connection, type Outlet, type QueryObject } from './internals';
-import { KnexChannel, type KnexResult } from './knex-channel';
+import { KnexChannel } from './knex-channel';
 import { type Lane, laneOf } from './lane';
 import type { Lender } from './loan';
 import { controlOf, effectOf } from './passing';
@@ -92,7 +92,8 @@ export class Gateway {
       }
       if (this.isIntrospection(query, context)) return await channel.pass(query);
       decides = true;
-      return ((await this.mediation(channel, query, trace, context).run()) as KnexResult).query;
+      await this.mediation(channel, query, trace, context).run();
+      return channel.answered;
     } catch (error) {
       failure = error;
       throw error;
@@ -168,6 +169,12 @@ export class Gateway {
     requireContext(context);
     trace.subject = subjectOf(context);
     vetOptions(this.driver, query.options);
+    // For SQLite Knex writes it as a delete, which a filter would quietly turn into a partial one.
+    if (query.method === 'truncate')
+      throw new EstrelaError(
+        'UNSUPPORTED_SQL',
+        'A truncate removes every row, hidden ones too. Use del(), or run it under estrela.unrestricted().',
+      );
     return new Mediation(this.rulebook, this.settings, channel, statementOf(query), trace);
   }
 

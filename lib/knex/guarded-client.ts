@@ -201,7 +201,7 @@ function guardedRunner(Base: new (client: Client, builder: Builder) => Runner, g
         await client
           .stream(connection, Object.assign(query, { [STARTED_IN]: () => this.context }), sink, options)
           .catch((error: unknown) => sink.destroy(error as Error));
-        if ((sink as Writable & Readable).readableFlowing !== null)
+        if ('readableFlowing' in sink && sink.readableFlowing !== null)
           await new Promise((resolve) => finished(sink, resolve));
       };
       this.client = Object.assign(Object.create(client) as Client, { stream });

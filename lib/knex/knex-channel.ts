@@ -12,9 +12,9 @@ import type { Lender } from './loan';
 const SAVEPOINT = `${RESERVED_PREFIX}write`;
 
 /** The driver's answer, where Knex's `processResponse` will look for it. */
-export class KnexResult implements Result {
+class KnexResult implements Result {
   constructor(
-    readonly query: QueryObject,
+    private readonly query: QueryObject,
     private readonly driver: Driver,
     private readonly connection: Connection,
   ) {}
@@ -43,6 +43,8 @@ export class KnexResult implements Result {
 /** One statement's hold on its connection. */
 export class KnexChannel implements Channel {
   readonly lane: Lane;
+  /** The application's statement, with the answer on it once it has been sent. */
+  answered: QueryObject;
   private readonly rollbacks: number;
   private commits = Infinity;
   private readonly deadline: number | undefined;
@@ -55,6 +57,7 @@ export class KnexChannel implements Channel {
     private readonly driver: Driver,
     private readonly lender: Lender,
   ) {
+    this.answered = original;
     this.lane = laneOf(connection);
     this.rollbacks = this.lane.rollbacks;
     if (original.timeout) this.deadline = performance.now() + original.timeout;
@@ -82,18 +85,21 @@ export class KnexChannel implements Channel {
   async columnsOf(sql: string): Promise<readonly string[]> {
     return (
       this.driver.fields(
-        await this.dispatch(this.own(sql.replaceAll('?', this.engine?.name === 'postgres' ? '\\?' : '?'))),
+        await this.dispatch(
+          this.own(sql.replaceAll('?', this.engine?.syntax.features.has('numbered-placeholders') ? '\\?' : '?')),
+        ),
       ) ?? []
     );
   }
 
-  async send(statement: Statement, asRows = false): Promise<KnexResult> {
+  async send(statement: Statement, asRows = false): Promise<Result> {
     const query = this.outgoing(statement);
     const { method } = query;
     // For a write, the sqlite3 driver is told to expect no rows.
     if (asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
     const answered = await this.dispatch(query);
     answered.method = method;
+    this.answered = answered;
     return new KnexResult(answered, this.driver, this.connection);
   }
 
@@ -136,8 +142,7 @@ export class KnexChannel implements Channel {
   lend(): Loan {
     const abandon = (): void => {
       // The lookup may never end, and whoever took this connection from the pool would wait behind it.
-      if (this.driver.dialect.name !== 'sqlite')
-        this.connection.__knex__disposed ??= 'A policy handler left a lookup running.';
+      if (this.driver.disposable) this.connection.__knex__disposed ??= 'A policy handler left a lookup running.';
     };
     return this.lender.lend(this.connection, (query) => this.pass(query), abandon);
   }
@@ -157,7 +162,7 @@ export class KnexChannel implements Channel {
     } catch (error) {
       // The engine has lost the savepoint or the connection. Whatever is still open must never commit.
       await send('rollback').catch(() => {
-        if (this.driver.dialect.name !== 'sqlite') this.connection.__knex__disposed ??= error;
+        if (this.driver.disposable) this.connection.__knex__disposed ??= error;
       });
     }
   }

@@ -150,8 +150,8 @@ export interface Analysis {
   readonly rowNames: [Span, Relation][];
   /** Expressions that the engine may evaluate before it has applied a row filter. */
   readonly exposed: Expression[];
-  /** The functions that it calls and that are not known to be harmless built-ins. */
-  readonly functions: Set<string>;
+  /** The functions that it calls and that are not allowed built-ins, by their names in lower case. */
+  readonly functions: Map<string, { readonly construct: string; readonly start: number }>;
   readonly openings: [Table, Opening][];
   /** CTEs that are named like a table, with the places that refer to them. */
   readonly shadowing: { readonly name: Name; readonly references: TableNode[] }[];

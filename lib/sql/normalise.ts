@@ -50,8 +50,11 @@ const BY_START = new Map<string, Rule[]>(
     .map((start) => [start, [...Object.values(RULES).filter((rule) => rule.starts?.includes(start)), ...GENERAL]]),
 );
 
+/** Keywords that end their clause, so that what follows is read as after an operand. */
+const TRAILERS = new Set<string | undefined>(['with rollup', 'lock', 'fetch one']);
+
 function step(scan: Scanner): void {
-  const after = scan.last ? 'operand' : 'separator';
+  const after = scan.last || TRAILERS.has(scan.previous) ? 'operand' : 'separator';
   const start = scan.start;
   for (const rule of BY_START.get(scan.word()) ?? GENERAL) {
     if (

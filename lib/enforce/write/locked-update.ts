@@ -1,4 +1,5 @@
 import type { ChangeNode } from '../../sql/tree';
+import { lockSubqueries } from '../condition';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { type Part, sql, Template } from '../template';
@@ -21,6 +22,10 @@ export function verifyLockedUpdate(
   const { qualifier } = rewriter.placement(ref);
   if (ref.optional) throw uncheckable(rules, 'the table is on the optional side of an outer join. Use an inner join.');
 
+  // An update's subqueries read the current rows, where those of a select would read the transaction's snapshot.
+  const locking = rewriter.edits.copy();
+  lockSubqueries(locking, rewriter.analysis);
+
   // The new value of each key column stands in the text as a numbered gap, since it may hold bindings.
   const moved = stored.key.map((column) => {
     const position = main.written.columns.indexOf(column);
@@ -28,7 +33,7 @@ export function verifyLockedUpdate(
     if (position < 0) return undefined;
     if (!value || (value.kind === 'value' && value.text === 'default'))
       throw uncheckable(rules, `the new value of its key "${column.name}" cannot be told beforehand.`);
-    return rewriter.edits.render(value);
+    return locking.render(value, Rank.Label);
   });
   const moves = moved.some((value) => value !== undefined);
   const next = stored
@@ -36,10 +41,10 @@ export function verifyLockedUpdate(
     .split('\0')
     .flatMap((piece, index): Part[] => (index % 2 === 0 ? [piece] : (moved[Number(piece)] ?? [])));
 
-  const ctes = rewriter.edits.render({ start: node.start, end: node.verb.start });
-  const rest = rewriter.edits.render({ start: node.assignments.at(-1)?.value.end ?? node.end, end: node.end });
+  const ctes = locking.render({ start: node.start, end: node.verb.start });
+  const rest = locking.render({ start: node.assignments.at(-1)?.value.end ?? node.end, end: node.end });
   const reach = new Template(
-    sql`${ctes}select ${stored.literal(qualifier)} as k, ${moves ? next : ['null']} as moved from ${rewriter.edits.render(node.tables)} ${rest} for update`,
+    sql`${ctes}select ${stored.literal(qualifier)} as k, ${moves ? next : ['null']} as moved from ${locking.render(node.tables)} ${rest} for update`,
     engine,
   );
 
@@ -51,8 +56,8 @@ export function verifyLockedUpdate(
   const update = new Template(edits.render(), engine);
 
   return async (channel, values) => {
-    const locking = reach.render(values);
-    const reached = await channel.ask(locking.sql, locking.bindings);
+    const lookup = reach.render(values);
+    const reached = await channel.ask(lookup.sql, lookup.bindings);
     const before = [...new Set(reached.map((row) => String(row.k)))];
     const keys = moves
       ? [...before, ...reached.flatMap((row) => (typeof row.moved === 'string' ? [row.moved] : []))]

@@ -14,7 +14,7 @@ export type Fate = 'inserted' | 'changed' | 'unchanged';
 /** Learns which rows of an upsert met a row that existed. */
 export interface PathTracker {
   readonly returning: Readonly<Record<string, readonly Part[]>>;
-  readonly start: (channel: Channel) => Promise<void>;
+  readonly start: (channel: Channel) => Promise<unknown>;
   readonly finish: (channel: Channel) => Promise<(key: string, read: (name: string) => unknown) => readonly Fate[]>;
 }
 
@@ -58,7 +58,7 @@ export function trackByVariable(rewriter: Rewriter, edits: Edits, rules: TargetR
       [after]: [digest],
       [`${RESERVED_PREFIX}cleared`]: [`${variable} := ''`],
     },
-    start: async (channel) => void (await channel.ask(`set ${variable} = ''`)),
+    start: (channel) => channel.ask(`set ${variable} = ''`),
     finish: () =>
       Promise.resolve((_, read) => {
         const old = String(read(before));

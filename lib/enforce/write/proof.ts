@@ -2,19 +2,23 @@ import type { Column } from '../../catalog';
 import { sameColumn, type Written } from '../../sql/analysis';
 import type { Token } from '../../sql/lexer';
 import { conjuncts, type Expression, isOperation, unbracketed } from '../../sql/tree';
-import { List } from '../bindings';
+import { isBindable, List } from '../bindings';
 import { attributeOf, columnsRead, type Condition, type Filter } from '../condition';
 import { attributeValue, type Values } from '../template';
 
-/** Whether rows are certain to pass a check, judged from the values alone. False means only that the database has to decide. */
-export type Proof = (values: Values) => boolean;
+/** Whether rows pass a check, judged from the values alone. Undefined where the database has to decide. */
+export type Proof = (values: Values) => Verdict;
+
+type Verdict = boolean | undefined;
 
 const UNKNOWN = Symbol('unknown');
 
 type Operand = (values: Values) => unknown;
-type RowTest = (values: Values, cell: (column: Column) => unknown) => boolean;
+type RowTest = (values: Values, cell: (column: Column) => unknown) => Verdict;
 
-const ORDERINGS: Readonly<Record<string, (a: bigint, b: bigint) => boolean>> = {
+const COMPARISONS: Readonly<Record<string, (a: bigint, b: bigint) => boolean>> = {
+  '=': (a, b) => a === b,
+  in: (a, b) => a === b,
   '<': (a, b) => a < b,
   '<=': (a, b) => a <= b,
   '>': (a, b) => a > b,
@@ -22,6 +26,19 @@ const ORDERINGS: Readonly<Record<string, (a: bigint, b: bigint) => boolean>> = {
   '<>': (a, b) => a !== b,
   '!=': (a, b) => a !== b,
 };
+
+const undecided = () => undefined;
+
+/** Three-valued `or` if `decisive` is true, and `and` if it is false. */
+function combine<Item>(items: readonly Item[], decisive: boolean, judge: (item: Item) => Verdict): Verdict {
+  let result: Verdict = !decisive;
+  for (const item of items) {
+    const verdict = judge(item);
+    if (verdict === decisive) return decisive;
+    if (verdict === undefined) result = undefined;
+  }
+  return result;
+}
 
 /** The position of each placeholder among the bindings, by its offset in the text. */
 export function bindingIndexes(parameters: readonly Token[]): Map<number, number> {
@@ -76,26 +93,27 @@ export interface Evidence {
 /** With `held`, the rows satisfied the condition before the write. */
 export function prove({ condition, source = 0 }: Filter, { written, indexes, exact }: Evidence, held: boolean): Proof {
   const { table } = written.ref;
-  if (!condition) return () => held;
-  if (table.triggers || table.kind !== 'table') return () => false;
+  if (!condition) return () => held || undefined;
+  if (table.triggers || table.kind !== 'table') return undecided;
   const isUntouched = (part: Expression) =>
     columnsRead(condition, part).every((column) => !column.computed && !written.columns.includes(column));
   const open = conjuncts(condition.parsed.tree).filter((part) => !held || !isUntouched(part));
   if (open.length === 0) return () => true;
-  if (!written.rows || !exact) return () => false;
+  if (!written.rows) return undecided;
 
   const own = bindingIndexes(condition.parsed.parameters);
   const tests = open.map((part) => testOf(part, condition, (operand) => operandOf(operand, condition, own, source)));
   const positions = new Map(written.columns.map((column, index) => [column, index]));
   const rows = written.rows.map((row) => row.map((cell) => constantOf(cell, indexes, 0)));
   return (values) =>
-    rows.every((row) => {
+    combine(rows, false, (row) => {
       const cell = (column: Column) => {
-        const value = column.computed ? UNKNOWN : row[positions.get(column) ?? -1]?.(values);
-        // MySQL numbers a row that is given a zero.
-        return column.autoIncrement && canonical(column, value) === 0n ? UNKNOWN : value;
+        const value = column.computed || !exact ? UNKNOWN : row[positions.get(column) ?? -1]?.(values);
+        // In place of a NULL the engine may store a default or a number, and MySQL numbers a row that is given a zero.
+        const replaced = value === null ? !column.nullable : column.autoIncrement && canonical(column, value) === 0n;
+        return replaced ? UNKNOWN : value;
       };
-      return tests.every((test) => test(values, cell));
+      return combine(tests, false, (test) => test(values, cell));
     });
 }
 
@@ -112,17 +130,15 @@ function operandOf(
 
 function testOf(written: Expression, condition: Condition, operand: (expression: Expression) => Operand): RowTest {
   const part = unbracketed(written);
-  const never = () => false;
-  if (part.kind !== 'operation') return never;
+  if (part.kind !== 'operation') return undecided;
   if (isOperation(part, 'and') || part.operators.every((operator) => operator === 'or')) {
     const tests = part.operands.map((each) => testOf(each, condition, operand));
-    const method = part.operators[0] === 'and' ? 'every' : 'some';
-    return (values, cell) => tests[method]((test) => test(values, cell));
+    return (values, cell) => combine(tests, part.operators[0] === 'or', (test) => test(values, cell));
   }
-  const { operators, operands } = part as Extract<Expression, { kind: 'operation' }>;
+  const { operators, operands } = part;
   const [operator = '', more] = operators;
   const [left, right] = operands;
-  if (more !== undefined || !left || !right) return never;
+  if (more !== undefined || !left || !right) return undecided;
   const columnOf = (side: Expression) => {
     const flow = side.kind === 'column' ? sameColumn(condition.analysis.sites.get(side)?.output) : undefined;
     return flow?.ref === condition.subject ? flow?.column : undefined;
@@ -130,23 +146,28 @@ function testOf(written: Expression, condition: Condition, operand: (expression:
 
   if (operator === 'is not' && right.kind === 'value' && right.text === 'null') {
     const [column, value] = [columnOf(left), operand(left)];
-    if (column) return (_, cell) => canonical(column, cell(column)) !== undefined;
-    return (values) =>
-      ['string', 'number', 'boolean', 'bigint'].includes(typeof value(values)) && !Number.isNaN(value(values));
+    return (values, cell) => {
+      const given = column ? cell(column) : value(values);
+      const solid = column ? canonical(column, given) !== undefined : isBindable(given) && !(given instanceof Date);
+      return given === null ? false : solid || undefined;
+    };
   }
   const [near, far] = operator === '=' && !columnOf(left) ? [right, left] : [left, right];
   const column = columnOf(near);
-  if (!column) return never;
+  const compare = COMPARISONS[operator];
+  if (!column || !compare) return undecided;
   const others = (operator === 'in' && isOperation(far, '()') ? far.operands : [far]).map(operand);
   return (values, cell) => {
     const stored = canonical(column, cell(column));
     const given = others.map((other) => other(values));
     const members =
       operator === 'in' ? given.flatMap((value): unknown => (value instanceof List ? value.values : value)) : given;
-    return members.some((member) => {
+    return combine(members, true, (member) => {
       const other = canonical(column, member);
-      if (operator === '=' || operator === 'in') return stored !== undefined && stored === other;
-      return typeof stored === 'bigint' && typeof other === 'bigint' && (ORDERINGS[operator]?.(stored, other) ?? false);
+      if (member === null || cell(column) === null) return false;
+      if (typeof stored === 'bigint' && typeof other === 'bigint') return compare(stored, other);
+      // Unequal texts may still be equal under the column's collation.
+      return (stored !== undefined && stored === other && (operator === '=' || operator === 'in')) || undefined;
     });
   };
 }

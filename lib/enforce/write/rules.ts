@@ -43,6 +43,11 @@ export function denied(why: string, policy?: string): EstrelaError {
   );
 }
 
+export function failedCheck({ policy }: Filter, { table }: TableRef): [why: string, policy?: string] {
+  const why = `A row of "${table.name}" would fail the check of the policy "${policy?.name ?? ''}". Write only rows that satisfy it.`;
+  return [why, policy?.name];
+}
+
 /** A write that may be allowed, but whose check cannot be made safe. */
 export function uncheckable({ ref }: Pick<TargetRules, 'ref'>, why: string): EstrelaError {
   const message = `This write to "${ref.table.name}" cannot be checked, because ${why} Nothing was written.`;
@@ -64,17 +69,13 @@ export class Denials {
   /** An expression that is 0 for a row that passes all checks. NULL fails. */
   verdict(
     checks: readonly Filter[],
-    { table }: TableRef,
+    ref: TableRef,
     placement: (check: Filter) => Placement,
     fail = (number: number) => String(number),
     pass = '0',
   ): Part[] {
     const branches = checks.map((check) => {
-      const name = check.policy?.name;
-      const number = this.add(
-        `A row of "${table.name}" would fail the check of the policy "${name ?? ''}". Write only rows that satisfy it.`,
-        name,
-      );
+      const number = this.add(...failedCheck(check, ref));
       return sql`when case when ${renderFilters([check], placement(check), this.engine)} then 0 else 1 end = 1 then ${fail(number)}`;
     });
     return checks.length === 0 ? [pass] : sql`case ${joinParts(branches, ' ')} else ${pass} end`;

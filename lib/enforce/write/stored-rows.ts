@@ -43,10 +43,7 @@ export class StoredRows {
     const { table } = ref;
     const key = catalog.identity(table, avoid) ?? catalog.identity(table);
     if (!key || !engine.keys || key.some((column) => column.type === 'float')) {
-      throw uncheckable(
-        rules,
-        'its rows have no key to find them by. Give the table a primary key, or let the check compare columns with plain values.',
-      );
+      throw uncheckable(rules, 'its rows have no key to find them by. Give the table a primary key.');
     }
     this.key = key;
     this.keys = engine.keys;
@@ -54,7 +51,7 @@ export class StoredRows {
     this.from = `${this.table} as ${ROW}`;
     const locks = !engine.capabilities.has('single-writer');
     this.lock = locks ? ' for update' : '';
-    this.placement = { name: ROW, qualifier: ROW, lock: locks ? ' lock in share mode' : undefined };
+    this.placement = { name: ROW, qualifier: ROW, locks };
 
     // A row must not vouch for itself, as a new membership would under `team in (select team from memberships …)`.
     const except = (qualifier: string) => sql`not ${this.among(qualifier)}`;

@@ -9,7 +9,7 @@ import { verifyByReturning, verifyInsideCte } from './by-returning';
 import { verifyLockedUpdate } from './locked-update';
 import { guardMerge } from './merge';
 import { bindingIndexes, type Proof, prove } from './proof';
-import { Denials, type PathRules, type TargetRules, uncheckable, type Verifier } from './rules';
+import { Denials, denied, failedCheck, type PathRules, type TargetRules, uncheckable, type Verifier } from './rules';
 
 export interface WritePlan {
   readonly denials: Denials;
@@ -68,7 +68,7 @@ export function planWrites(rewriter: Rewriter, targets: readonly TargetRules[]):
       } else if (proofs.length > 0) top.push({ rules, proofs });
     }
     const verifier = (values: Values): Verifier | undefined => {
-      const [open, second] = top.filter(({ proofs }) => !proofs.every((proof) => proof(values)));
+      const [open, second] = top.filter(({ proofs }) => proofs.filter((proof) => proof(values) !== true).length > 0);
       if (!open) return undefined;
       if (second)
         throw uncheckable(second.rules, 'it needs checks on two tables. Update them one at a time, in a transaction.');
@@ -99,16 +99,27 @@ function proofsOf(rewriter: Rewriter, rules: TargetRules, indexes: ReadonlyMap<n
     (node.conflicts === 'ignore' && !capabilities.has('single-writer')) ||
     (ref.table.nonTransactional !== undefined && main.written.rows?.length !== 1);
   const exact = capabilities.has('exact-storage') && !lenient;
+  // Any other write may turn out to touch no row.
+  const certain = node.kind === 'insert' && !conflict && rewriter.analysis.blocks.every(({ select }) => !select?.from);
   const along = (path: PathRules, written: Written, held: boolean): Proof[] => {
     const wasFilter = (check: Filter) =>
       held && path.filters.some((filter) => filter.policy === check.policy && filter.condition === check.condition);
-    return [...path.checks, ...visible].map((check) => prove(check, { written, indexes, exact }, wasFilter(check)));
+    return [...path.checks, ...visible].map((check, index): Proof => {
+      const proof = prove(check, { written, indexes, exact }, wasFilter(check));
+      if (!certain || index >= path.checks.length) return proof;
+      // Denied before it is sent, the row cannot run into a constraint first, nor probe a unique key.
+      return (values) => {
+        const verdict = proof(values);
+        if (verdict === false) throw denied(...failedCheck(check, ref));
+        return verdict;
+      };
+    });
   };
   const proofs = along(main, main.written, node.kind === 'update');
   if (!conflict) return proofs;
   if (!displaces(write, main.written))
     return [...proofs, ...along(conflict, proposed(rewriter, conflict.written, main.written), true)];
-  return conflict.filters.length + conflict.checks.length > 0 ? [() => false] : proofs;
+  return conflict.filters.length + conflict.checks.length > 0 ? [() => undefined] : proofs;
 }
 
 /** A merge's assignments for each proposed row, with `excluded.c` and `values(c)` spelled out. */

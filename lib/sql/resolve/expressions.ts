@@ -31,12 +31,12 @@ export function visit(resolver: Resolver, expression: Expression, at: Position):
     case 'operation':
       for (const operator of expression.operators) {
         const field = operator.startsWith('.') ? operator.slice(1) : undefined;
-        if (field !== undefined && !RECORD_FIELDS.has(field) && !mayCall(resolver, field, true)) {
-          throw new Unsupported(
-            `the field "${field}", which may be a function`,
-            expression.start,
-            'List it under "functions" in the policy file.',
-          );
+        if (
+          field !== undefined &&
+          !RECORD_FIELDS.has(field) &&
+          !resolver.setting.language.functions.allowed.has(field)
+        ) {
+          noteStored(resolver, field, `the field "${field}", which may be a function,`, expression.start);
         }
       }
       return expression.operands.flatMap((operand) => visit(resolver, operand, at));
@@ -77,7 +77,7 @@ function visitCall(resolver: Resolver, call: CallNode, at: Position): Flow[] {
   const [first] = call.args;
   if (at.merging && name === 'values' && call.path.length === 1 && call.args.length === 1 && first?.kind === 'column')
     return [];
-  vetFunction(resolver, call);
+  noteFunction(resolver, call);
   const { aggregates } = resolver.setting.language.functions;
   // With several arguments, SQLite's `min` and `max` are scalar.
   const isAggregate =
@@ -98,24 +98,17 @@ function subjectOf(resolver: Resolver, call: CallNode, name: string, countsRows:
   return first?.kind === 'column' ? sameColumn(resolver.analysis.sites.get(first)?.output) : undefined;
 }
 
-function mayCall(resolver: Resolver, name: string, mayBeBuiltIn: boolean): boolean {
-  const { functions, language } = resolver.setting;
-  if (mayBeBuiltIn && language.functions.allowed.has(name)) return true;
-  const listed = functions === 'any' || functions.has(name.toLowerCase());
-  if (listed) resolver.analysis.functions.add(name);
-  return listed;
+function noteStored({ analysis }: Resolver, name: string, construct: string, start: number): void {
+  if (!analysis.functions.has(name.toLowerCase())) analysis.functions.set(name.toLowerCase(), { construct, start });
 }
 
-export function vetFunction(resolver: Resolver, call: CallNode): void {
-  const last = lastName(call.path);
-  const [schema, ...more] = call.path.slice(0, -1);
+function noteFunction(resolver: Resolver, { path, start }: CallNode): void {
+  const { allowed, schema } = resolver.setting.language.functions;
+  const { text, quoted } = lastName(path);
   // Quoted, a name can mean a stored function that hides the built-in one.
-  const builtIn = (!schema || schema.text === resolver.setting.language.functions.schema) && more.length === 0;
-  if (builtIn && mayCall(resolver, last.text.toLowerCase(), !last.quoted)) return;
-  if (mayCall(resolver, call.path.map((name) => name.text).join('.'), false)) return;
-  throw new Unsupported(
-    `the function ${dotted(call.path)}()`,
-    call.start,
-    'What it reads is not known. If it is safe for any user to call, list it under "functions" in the policy file.',
-  );
+  const builtIn =
+    !quoted &&
+    allowed.has(text.toLowerCase()) &&
+    (path.length === 1 || (path.length === 2 && path[0]?.text === schema));
+  if (!builtIn) noteStored(resolver, path.map((name) => name.text).join('.'), `the function ${dotted(path)}()`, start);
 }

@@ -230,7 +230,7 @@ export function storedRelation(resolver: Resolver, table: Table, node: TableNode
     optional: side.optional,
     host: node.columnAliases ? undefined : side.host,
     starred: false,
-    searched: table.kind === 'virtual' && resolver.has('flat-from-clause'),
+    searched: table.kind === 'virtual' && resolver.has('virtual-table-search'),
   };
   resolver.analysis.refs.push(ref);
   const flow = (column: Column) => ({ ref, column, via: [], how: 'same' }) as const;

@@ -87,7 +87,7 @@ function resolveBody(
       row.map((cell) => (reader === 'result' ? visit : visitExposed)(resolver, cell, at)),
     );
     body.outputs = (cells[0] ?? []).map((_, index) => ({
-      name: resolver.has('dual') ? undefined : `column${index + 1}`,
+      name: resolver.has('numbered-values') ? `column${index + 1}` : undefined,
       flows: cells.flatMap((row) => resolver.derive(row[index] ?? [], 'detached')),
     }));
   } else {
@@ -145,7 +145,7 @@ function resolveSelect(
     visitExposed(
       resolver,
       node.where.condition,
-      resolver.has('flat-from-clause') ? at('filter') : { ...at('filter'), scope: plain },
+      resolver.has('aliases-in-where') ? at('filter') : { ...at('filter'), scope: plain },
     );
   }
   for (const term of node.groupBy) resolveTerm(resolver, term, at('group'));
@@ -164,9 +164,8 @@ export function resolveItems(
   reader: Reader,
 ): Output[] {
   const outputs: Output[] = [];
-  // On MySQL a subquery in the select list sees the aliases before it.
   const earlier = new Map<string, Output[]>();
-  const seesEarlier = resolver.has('aliases-in-expressions') && !resolver.has('flat-from-clause');
+  const seesEarlier = resolver.has('aliases-in-select-list');
   const computing: Position = {
     ...at,
     role: 'expression',
@@ -196,7 +195,7 @@ export function resolveItems(
         ? use(resolver, meanings, computing)
         : visit(resolver, expression, computing);
     const output = {
-      name: labelOf(resolver, item, only),
+      name: labelOf(resolver, item, reader === 'result' ? only : undefined),
       flows: local ? flows : resolver.derive(flows, only ? 'detached' : 'computed'),
       item,
     };
@@ -230,10 +229,9 @@ function labelOf(
   column: Output | undefined,
 ): string | undefined {
   const fromText = resolver.has('labels-from-text');
-  // MySQL drops spaces and control characters from the front of an alias.
-  if (alias) return resolver.has('dual') ? alias.text.replace(/^[^!-~\u0080-\uffff]+/, '') : alias.text;
+  if (alias) return resolver.has('trimmed-aliases') ? alias.text.replace(/^[^!-~\u0080-\uffff]+/, '') : alias.text;
   if (expression.kind === 'column')
-    return resolver.has('flat-from-clause') ? column?.name : lastName(expression.path).text;
+    return (resolver.has('declared-labels') ? column?.name : undefined) ?? lastName(expression.path).text;
   if (expression.kind === 'call') {
     const name = lastName(expression.path).text;
     if (fromText) return resolver.sql.slice(expression.start, expression.end);

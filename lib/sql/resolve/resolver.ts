@@ -9,8 +9,6 @@ export interface Setting {
   readonly language: Language;
   readonly catalog: Catalog;
   readonly limits: Limits;
-  /** The stored functions that may be called, in lower case; `any` for a policy's own condition. */
-  readonly functions: ReadonlySet<string> | 'any';
 }
 
 /** The names that an expression can see. */
@@ -53,7 +51,7 @@ export class Resolver {
     sites: new Map(),
     rowNames: [],
     exposed: [],
-    functions: new Set(),
+    functions: new Map(),
     openings: [],
     shadowing: [],
   };

@@ -33,7 +33,8 @@ export function resolveWrite(resolver: Resolver, node: WriteNode, outer: Surroun
 
     // SQLite's `returning` sees the written table alone, and under its own name.
     const [first] = offer.relations;
-    const own = resolver.has('flat-from-clause') && first?.ref ? { ...first, name: first.ref.table.name } : undefined;
+    const own =
+      resolver.has('unaliased-returning') && first?.ref ? { ...first, name: first.ref.table.name } : undefined;
     const visible = own ? { ...NOTHING, relations: [own], star: own.all } : offer;
     const at: Position = {
       ...around,

@@ -46,7 +46,7 @@ export const CALL_RULES: Rules = {
 
   'search-mode': within(
     'arguments',
-    phrases('operand', ['in boolean mode', 'in natural language mode'], () => true, 'index-hints'),
+    phrases('operand', ['in boolean mode', 'in natural language mode'], () => true, 'search-modes'),
   ),
 
   'position-in': within('arguments', {

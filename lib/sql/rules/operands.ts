@@ -37,7 +37,7 @@ export const OPERAND_RULES: Rules = {
     apply: (scan, start) => {
       const type = scan.word();
       // MySQL has three of these, and reads `text 'x'` as a column with an alias.
-      const known = scan.has('postfix-casts') || ['date', 'time', 'timestamp'].includes(type);
+      const known = scan.has('literals-of-any-type') || ['date', 'time', 'timestamp'].includes(type);
       if (!known || scan.previous === 'as' || !takeLiteralType(scan)) return false;
       scan.at++;
       if (type === 'interval') scan.takeAll('year', 'month', 'day', 'hour', 'minute', 'second', 'to');
@@ -104,7 +104,8 @@ export const OPERAND_RULES: Rules = {
         if (scan.take('*')) return scan.operand({ shape: 'star', path, start, end: scan.end });
         path.push(scan.name());
       } while (scan.take('.'));
-      if (scan.place === 'arguments' && scan.has('postfix-casts') && path.length === 1 && scan.take('=>')) return true;
+      if (scan.place === 'arguments' && scan.has('named-arguments') && path.length === 1 && scan.take('=>'))
+        return true;
       const group = scan.takeGroup();
       return scan.operand({ ...(group ? { shape: 'call', group } : { shape: 'name' }), path, start, end: scan.end });
     },

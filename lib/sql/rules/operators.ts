@@ -48,7 +48,7 @@ export const OPERATOR_RULES: Rules = {
       if (name === undefined) return false;
       if (name.endsWith('between')) {
         scan.waiting.between++;
-        if (scan.has('postfix-casts')) scan.take('symmetric', 'asymmetric');
+        if (scan.has('symmetric-between')) scan.take('symmetric', 'asymmetric');
       }
       // SQLite reads `x in secret` and `x in 'secret'` as a whole table.
       if ((name === 'in' || name === 'not in') && scan.word() !== '(')
