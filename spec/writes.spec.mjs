@@ -422,6 +422,10 @@ onEach('write policies', (engine) => {
       expect(
         await world.protect([EVERYTHING, CITY_ONLY]).as(BEN, 'delete from users where id = 1 returning address as a'),
       ).to.eql([{ a: 'Porto' }]);
+      if (returns) {
+        const aliased = "update users as u set name = 'Dev' where u.id = 4 returning address";
+        expect(await world.protect([EVERYTHING, CITY_ONLY]).as(BEN, aliased)).to.eql([{ address: 'Faro' }]);
+      }
       const broken = world.protect([EVERYTHING, { ...CITY_ONLY, handler: () => Promise.reject(new Error('down')) }]);
       await refusal(broken.as(BEN, 'delete from users returning *'), 'HANDLER_FAILED');
       expect(await stored('users')).to.eql(USERS.slice(1));

@@ -45,7 +45,9 @@ export class Carrier {
 
   /** Returns the name under which the column arrives in the result. */
   carry({ ref, via }: Appearance, column: Column): string {
-    let name = this.add(ref.block, this.rewriter.column(ref, column), column);
+    const { engine } = this.rewriter;
+    const unaliased = !ref.block.select && engine.syntax.features.has('unaliased-returning');
+    let name = this.add(ref.block, unaliased ? engine.quote(column.name) : this.rewriter.column(ref, column), column);
     for (const relation of via) {
       const qualifier = relation.name === undefined ? '' : `${this.rewriter.engine.quote(relation.name)}.`;
       name = this.add(relation.block, qualifier + name, column);

@@ -2,7 +2,7 @@ import type { Table } from '../catalog';
 import { EstrelaError, printable } from '../errors';
 import { type Field, names } from '../policy/bind';
 import type { Applied, Selection } from '../policy/get-policy';
-import type { Policy } from '../policy/policy';
+import { type Policy, restricts } from '../policy/policy';
 import type { Analysis, TableRef } from '../sql/analysis';
 import type { Condition, Filter } from './condition';
 import { countedColumns, requireGroupSize } from './group-size';
@@ -164,11 +164,19 @@ export function uncoveredError(ruling: Ruling, snapshot: Snapshot): EstrelaError
 
 /** A wildcard covers tomorrow's columns as it does today's. Any other table has to be watched. */
 function watchedTables({ openings, writes }: Analysis, ruling: Ruling, masked: boolean): Plan['watched'] {
-  const isWild = (table: Table) =>
-    ruling.pre.applied.some(
-      (each) => each.table === table && each.bound.policy.trigger.kind === 'fields' && names(each.bound, { table }),
+  const isWild = ({ applied }: Selection, table: Table) =>
+    applied.some(
+      ({ bound, ...each }) => each.table === table && bound.policy.trigger.kind === 'fields' && names(bound, { table }),
     );
-  const watched = openings.filter(([table, opening]) => opening === 'structural' || masked || !isWild(table));
+  const isFree = (table: Table) =>
+    ruling.writes.every(
+      ({ selection, use }) =>
+        use.table !== table ||
+        (isWild(selection, table) && !selection.applied.some(({ bound }) => restricts(bound.policy))),
+    );
+  const watched = openings.filter(([table, opening]) =>
+    opening === 'insert' ? !isFree(table) : opening === 'natural join' || masked || !isWild(ruling.pre, table),
+  );
   if (watched.length === 0) return undefined;
   return {
     tables: [...new Set(watched.map(([table]) => table))],

@@ -159,9 +159,11 @@ function reliability({ catalog }: Rewriter, outputs: readonly Output[]): (index:
   return (index) => index > lastNameless && counts.get(keys[index]) === 1;
 }
 
-/** Of two columns with one name the later wins, and after `using` engines differ on which is later. */
+/** Of two columns with one name the later wins, and after a right join with `using` engines differ on which is later. */
 function refuseUncertainOrder({ analysis, catalog }: Rewriter, steps: readonly PostStep[]): void {
-  const join = analysis.blocks.flatMap((block) => block.joins).find((each) => each.using ?? each.natural);
+  const join = analysis.blocks
+    .flatMap((block) => block.joins)
+    .find((each) => each.type === 'right' && (each.using ?? each.natural));
   if (!join) return;
   const keys = analysis.outputs.map(({ name, item }) =>
     name === undefined || item ? undefined : catalog.naming.column(name),
@@ -176,7 +178,7 @@ function refuseUncertainOrder({ analysis, catalog }: Rewriter, steps: readonly P
     );
     if (repeated !== undefined) {
       throw new Unsupported(
-        '"*" over a join with "using" in which a masked column shares its name with another',
+        '"*" over a right join with "using" in which a masked column shares its name with another',
         join.right.start,
         'List the columns, with aliases.',
       );

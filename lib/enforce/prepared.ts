@@ -34,6 +34,7 @@ const MEETS: Readonly<Record<Proviso['must'], (value: unknown) => boolean>> = {
     typeof value === 'bigint' ||
     (typeof value === 'string' && /^-?\d{1,18}$/.test(value)),
   text: (value) => typeof value === 'string',
+  count: (value) => Number.isSafeInteger(value) && (value as number) >= 0,
   time: (value) => value instanceof Date,
 };
 

@@ -5,6 +5,7 @@ type Declared = string | RegExp;
 
 export interface Route {
   readonly path: Declared | readonly unknown[];
+  readonly stack: readonly Layer[];
   readonly methods: Readonly<Record<string, boolean | undefined>>;
 }
 

@@ -1,6 +1,6 @@
 import { asUser } from '../context';
 import { EstrelaError, printable } from '../errors';
-import { type Layer, type Next, type Route, stackOf } from './layers';
+import { type Layer, type Next, stackOf } from './layers';
 import { type Endpoint, type Request, Tracker, trackerOf } from './tracker';
 
 export interface Host {
@@ -74,7 +74,7 @@ export function createMiddleware(
       return;
     }
     watchLayers(stackOf(request.app)[0]);
-    const within = request.route?.stack?.some((layer) => layer.handle === estrela) ? request.route : undefined;
+    const within = request.route?.stack.some((layer) => layer.handle === estrela) ? request.route : undefined;
     const participant = (endpoint: () => Endpoint | undefined) => ({
       kind: 'user' as const,
       subject: () => {

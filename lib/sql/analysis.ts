@@ -132,8 +132,8 @@ export interface Write {
   readonly cte?: { readonly node: Cte; readonly body: Body };
 }
 
-/** Where a column added since the catalog was read could show: as a column of the result, somewhere unseen, or in the statement's very meaning. */
-export type Opening = 'result' | 'unseen' | 'structural';
+/** Where a column added since the catalog was read could show: as a column of the result, somewhere unseen, as a column to join on, or as one that an insert fills by position. */
+export type Opening = 'result' | 'unseen' | 'natural join' | 'insert';
 
 /** A statement resolved against the catalog. */
 export interface Analysis {
@@ -152,6 +152,8 @@ export interface Analysis {
   readonly exposed: Expression[];
   /** The functions that it calls and that are not allowed built-ins, by their names in lower case. */
   readonly functions: Map<string, { readonly construct: string; readonly start: number }>;
+  /** The `limit` and `offset` values of nested queries, which raise an error if negative, and only once a row gets there. */
+  readonly counts: Set<Expression>;
   readonly openings: [Table, Opening][];
   /** CTEs that are named like a table, with the places that refer to them. */
   readonly shadowing: { readonly name: Name; readonly references: TableNode[] }[];

@@ -17,7 +17,7 @@ import {
 /** What a bound value must be for an expression to be harmless. */
 export interface Proviso {
   readonly placeholder: ValueNode;
-  readonly must: 'pattern' | 'number' | 'text' | 'time';
+  readonly must: 'pattern' | 'number' | 'text' | 'time' | 'count';
 }
 
 /** `true` if the expression may raise an error; else the provisos under which it cannot. */
@@ -62,6 +62,10 @@ export class Hazards {
   }
 
   of(expression: Expression): Hazard {
+    if (this.analysis.counts.has(expression)) {
+      if (expression.kind !== 'value' || expression.type === 'number') return expression.kind !== 'value' || [];
+      return expression.type !== 'placeholder' || [{ placeholder: expression, must: 'count' }];
+    }
     let hazard = this.known.get(expression);
     if (!hazard)
       this.known.set(expression, (hazard = this.strict ? this.inStrictWrite(expression) : this.judge(expression)));
@@ -104,15 +108,7 @@ export class Hazards {
   }
 
   /** What is inside a subquery is exposed, and judged, on its own. */
-  private ofSubquery({ use, query: { body, limits } }: SubqueryNode): Hazard {
-    if (
-      limits.some(
-        (limit) =>
-          limit.kind !== 'value' ||
-          (limit.type !== 'number' && !this.language.harmless.scalarSubqueries && use === 'scalar'),
-      )
-    )
-      return true;
+  private ofSubquery({ use, query: { body } }: SubqueryNode): Hazard {
     if (use !== 'scalar' || this.language.harmless.scalarSubqueries) return this.ofSelected(use, body);
     return this.oneRow.has(body) ? this.ofSelected(use, body) : true;
   }

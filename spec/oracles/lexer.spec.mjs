@@ -143,8 +143,6 @@ onEach(
           const expected = trusted ? await outcomeOf(reference, reference.raw(sql, bindings)) : actual;
           expect(JSON.stringify(actual)).not.to.match(/poison|"m[357]"/);
           if (expected.error) return 'invalid';
-          if (actual.error && process.env.V)
-            return (console.log('ERR', JSON.stringify(sql), actual.message.slice(-150)), 'x');
           expect(actual).to.eql(expected);
           return 'answered';
         });

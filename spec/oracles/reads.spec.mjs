@@ -18,7 +18,6 @@ function agreeing(ours, reference) {
   return async (statement) => {
     const [actual, expected] = await Promise.all([ours(statement), reference(statement)]);
     if (expected.error) return 'invalid';
-    if (actual.refused === 'UNSUPPORTED_SQL' && process.env.V) console.log('REFUSED', statement.sql, actual.message);
     if (actual.refused) return actual.refused;
     expect(actual).to.eql(expected);
     return actual.rows.length > 0 ? 'rows' : 'empty';

@@ -129,8 +129,7 @@ onEach(
         if (actual.refused ?? actual.error)
           expect(actual.after, 'after a failure').to.eql(sorted(rowsOf('full', table)));
         if (model.error) return 'invalid';
-        if (actual.refused && actual.refused !== 'WRITE_DENIED')
-          return (process.env.V && console.log('REFUSED', write.sql, actual.message), 'refused');
+        if (actual.refused && actual.refused !== 'WRITE_DENIED') return 'refused';
         // A key that a hidden row holds is taken, which the copy cannot know.
         if (model.after.some(({ id }) => hidden.some((row) => row.id === id))) return 'collides';
         if (!model.after.every(passes[table])) {
@@ -143,7 +142,11 @@ onEach(
         // On MariaDB a checked replace runs as a delete and an insert, so it cannot name one key twice.
         if (actual.error === 'ER_DUP_ENTRY' && /^replace.*\), \(/.test(write.sql)) return 'twice';
         expect(actual.message).to.equal(undefined);
-        expect([actual.after.filter(passes[table]), actual.count]).to.eql([model.after, model.count]);
+        expect(actual.after.filter(passes[table])).to.eql(model.after);
+        // MariaDB counts a replace by an identical row as one, where a delete and an insert are two.
+        if (engine.kind === 'mariadb' && write.sql.startsWith('replace'))
+          expect(actual.count).to.be.within(model.count, 2 * model.count);
+        else expect(actual.count).to.equal(model.count);
         return 'written';
       });
       expect(share('refused')).to.be.below(0.01);

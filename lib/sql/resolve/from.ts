@@ -114,7 +114,7 @@ export class FromResolver {
     const { resolver } = this;
     for (const { body, ref } of [...left.relations, ...right.relations]) {
       if (body) body.rigid = true;
-      if (ref) resolver.analysis.openings.push([ref.table, 'structural']);
+      if (ref) resolver.analysis.openings.push([ref.table, 'natural join']);
     }
     const [ours, theirs] = [left.star(), right.star()];
     resolver.spend(ours.length + theirs.length);

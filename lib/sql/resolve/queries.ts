@@ -29,7 +29,10 @@ export function resolveQuery(resolver: Resolver, query: Query, outer: Surroundin
     const scope = resolveBody(resolver, query.body, around, reader, body, query);
     for (const term of query.orderBy) resolveTerm(resolver, term, { ...around, scope, role: 'sort' });
     const outside = { parent: around.scope, block: scope.block, relations: [] };
-    for (const limit of query.limits) visit(resolver, limit, { ...around, scope: outside, role: 'expression' });
+    for (const limit of query.limits) {
+      if (reader !== 'result') resolver.analysis.counts.add(limit);
+      (reader === 'result' ? visit : visitExposed)(resolver, limit, { ...around, scope: outside, role: 'expression' });
+    }
   });
 }
 

@@ -52,6 +52,7 @@ export class Resolver {
     rowNames: [],
     exposed: [],
     functions: new Map(),
+    counts: new Set(),
     openings: [],
     shadowing: [],
   };

@@ -69,7 +69,7 @@ function resolveInsert(resolver: Resolver, node: InsertNode, block: Block, aroun
   const [relation] = offer.relations;
   const ref = storedRef(relation, node.start);
   const columns = node.columns?.map((name) => writtenColumn(resolver, ref, name)) ?? visibleColumns(ref.table);
-  if (!node.columns) resolver.analysis.openings.push([ref.table, 'structural']);
+  if (!node.columns) resolver.analysis.openings.push([ref.table, 'insert']);
   const scope: Scope = { parent: around.scope, block, relations: offer.relations };
 
   if (node.source) {

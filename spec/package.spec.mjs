@@ -1,0 +1,110 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { expect } from 'chai';
+import { scratch } from './support/engines.mjs';
+import { freePort } from './support/servers.mjs';
+
+const run = promisify(execFile);
+const root = fileURLToPath(new URL('..', import.meta.url));
+const readme = readFileSync(join(root, 'README.md'), 'utf8');
+const block = (language) => new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``).exec(readme)[1];
+
+/** The README's program, for `require`: its imports rewritten, and its top-level awaits inside a function. */
+function asCommonJs(program) {
+  const imports = [...program.matchAll(/^import (.*) from (.*);$/gm)];
+  const body = program.replace(/^import .*$/gm, '');
+  return `${imports.map(([, names, from]) => `const ${names} = require(${from});`).join('\n')}\n(async () => {${body}})();`;
+}
+
+describe('the packed package, in a project of its own', function () {
+  this.timeout(120_000);
+  const project = mkdtempSync(join(scratch, 'project-'));
+
+  // What the package declares, and what the quick start installs, is linked in. Nothing else can be found from there.
+  before(async () => {
+    const { stdout } = await run('npm', ['pack', '--ignore-scripts', '--json', '--pack-destination', project], {
+      cwd: root,
+    });
+    const installed = join(project, 'node_modules', 'knex-estrela');
+    mkdirSync(installed, { recursive: true });
+    await run('tar', [
+      '-xzf',
+      join(project, JSON.parse(stdout.slice(stdout.indexOf('[')))[0].filename),
+      '-C',
+      installed,
+      '--strip-components=1',
+    ]);
+    const { dependencies } = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'));
+    for (const name of [
+      ...Object.keys(dependencies),
+      'knex',
+      'express',
+      'better-sqlite3',
+      '@types/node',
+      '@types/express',
+    ]) {
+      mkdirSync(dirname(join(project, 'node_modules', name)), { recursive: true });
+      symlinkSync(join(root, 'node_modules', name), join(project, 'node_modules', name), 'dir');
+    }
+    writeFileSync(join(project, 'policies.yaml'), block('yaml'));
+  });
+
+  for (const [file, translate] of Object.entries({ 'app.mjs': (program) => program, 'app.cjs': asCommonJs })) {
+    it(`runs the README's quick start as ${file}`, async () => {
+      const port = await freePort();
+      writeFileSync(join(project, file), translate(block('js')).replaceAll('3000', port));
+      const app = spawn(process.execPath, [file], {
+        cwd: project,
+        stdio: ['ignore', 'pipe', 'inherit'],
+        timeout: 60_000,
+      });
+      try {
+        await Promise.race([once(app.stdout, 'data'), once(app, 'exit')]);
+        const calls = [...readme.matchAll(/^curl (?:-H 'x-user: (\d+)' )?127\.0\.0\.1:3000(\S+) +# (.*)$/gm)];
+        expect(calls).to.have.length(3);
+        for (const [, user, path, answer] of calls) {
+          const response = await fetch(`http://127.0.0.1:${port}${path}`, { headers: user ? { 'x-user': user } : {} });
+          expect(await response.text()).to.equal(answer);
+        }
+      } finally {
+        app.kill();
+      }
+    });
+  }
+
+  it('type-checks, as a module and as CommonJS', async () => {
+    const handlers = `
+      import { EstrelaError, type PostHandler, type PreHandler } from 'knex-estrela';
+      export const pre: PreHandler = async (query, { user, db }) => { query.whereNotIn('id', db('payroll').select('mgid').where('id', user?.id)); };
+      export const post: PostHandler<{ event: string }> = (rows) => { for (const row of rows) row.event = 'Private'; };
+      export const denied = (error: unknown) => error instanceof EstrelaError && error.code === 'WRITE_DENIED';
+      // @ts-expect-error The codes are a closed set.
+      export const unknown = (error: EstrelaError) => error.code === 'NOPE';`;
+    const program = block('js');
+    const imports = program.match(/^import .*$/gm).join('\n');
+    writeFileSync(join(project, 'app.mts'), program + handlers);
+    writeFileSync(
+      join(project, 'other.cts'),
+      `${imports}${handlers}\nvoid (async () => {${program.replace(/^import .*$/gm, '')}})();`,
+    );
+    const compiler = [
+      join(root, 'node_modules/typescript/bin/tsc'),
+      '--noEmit',
+      '--strict',
+      '--module',
+      'node16',
+      '--target',
+      'es2022',
+      '--types',
+      'node',
+    ];
+    const { stdout } = await run(process.execPath, [...compiler, 'app.mts', 'other.cts'], { cwd: project }).catch(
+      (error) => error,
+    );
+    expect(stdout).to.equal('');
+  });
+});
