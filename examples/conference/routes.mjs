@@ -32,7 +32,7 @@ export function routes(app, knex) {
   });
 }
 
-function totals(groups) {
+export function totals(groups) {
   if (groups.length === 0) return { submitted: null, accepted: null };
   const sum = (some) => some.reduce((total, { papers }) => total + Number(papers), 0);
   return { submitted: sum(groups), accepted: sum(groups.filter(({ decision }) => decision === 'accepted')) };

@@ -1,0 +1,88 @@
+import assert from 'node:assert/strict';
+import { progress } from './progress.mjs';
+
+/** `control` is a second copy of `baseline`, so its ratio is what noise alone produces. */
+export const SIDES = ['baseline', 'estrela', 'control'];
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Opens each side in a fresh process, makes sure that they agree on every case, and hands them to `work`. */
+export async function withSides({ names = SIDES, open, cases }, work = () => {}) {
+  const opened = await Promise.allSettled(names.map((name) => open(name)));
+  const sides = opened.flatMap(({ value }) => value ?? []);
+  try {
+    for (const { status, reason } of opened) if (status === 'rejected') throw reason;
+    for (const each of cases) {
+      const expected = await sides[0].answers(each);
+      for (const [index, side] of [...sides.entries()].slice(1))
+        assert.deepEqual(await side.answers(each), expected, `"${each.label}": ${names[index]} answers differently.`);
+    }
+    return await work(sides);
+  } finally {
+    await Promise.all(sides.map((side) => side.close()));
+  }
+}
+
+/**
+ * Times the sides in turn until the time is up, and returns a list of their times for each round. The order rotates
+ * and then reverses, so that each side has every place equally often.
+ */
+async function interleave(sides, each, seconds) {
+  const rounds = [];
+  const end = performance.now() + 1000 * seconds;
+  const cycle = 2 * sides.length;
+  while (rounds.length === 0 || rounds.length % cycle !== 0 || performance.now() < end) {
+    const round = rounds.length;
+    const order = sides.map((_, place) => (place + round) % sides.length);
+    if (round % cycle >= sides.length) order.reverse();
+    const times = [];
+    for (const index of order) times[index] = await sides[index].time(each, Math.floor(round / cycle));
+    rounds.push(times);
+  }
+  return rounds;
+}
+
+/** V8 optimises by the number of calls, so this counts turns. The limit in time is for a slow first case. */
+async function warm(sides, each, turns) {
+  const end = performance.now() + 10_000;
+  for (let turn = 0; turn < turns && performance.now() < end; turn++)
+    await Promise.all(sides.map((side) => side.time(each, turn)));
+}
+
+/**
+ * Measures each case on `sets` sets of fresh processes, since one process can stay a few percent faster than its twin.
+ * A side is `{ answers(case), time(case, turn), close() }`. `warmUp` is the turns that a set takes at its first
+ * case before anything counts, and `seconds` what it then spends on each, times the case's `weight`.
+ *
+ * Each case comes back with, for every side, its median time in `ms`, and in `ratios` the median ratio to the baseline
+ * of each set.
+ */
+export async function compare(lab, { names = SIDES, open, cases, sets, warmUp, seconds }) {
+  if (cases.length === 0) return [];
+  const [count, pace] = lab.quick ? [1, 0.5] : [sets, 1];
+  const samples = cases.map(() => []);
+  for (let set = 1; set <= count; set++) {
+    const step = (text) => progress.step(`${cases[0].engine}, processes ${set}/${count}, ${text}`);
+    step('comparing the answers');
+    await withSides({ names, open, cases }, async (sides) => {
+      step('warming up');
+      await warm(sides, cases[0], warmUp);
+      for (const [index, each] of cases.entries()) {
+        step(each.label);
+        const rounds = await interleave(sides, each, seconds * pace * (each.weight ?? 1));
+        // The first quarter warms up what is particular to this case.
+        samples[index].push(rounds.slice(Math.floor(rounds.length / 4)));
+      }
+    });
+  }
+  return cases.map((each, index) => {
+    const figures = (side) => ({
+      ms: median(samples[index].flat().map((times) => times[side])),
+      ratios: samples[index].map((rounds) => median(rounds.map((times) => times[side] / times[0]))),
+    });
+    return { ...each, sides: Object.fromEntries(names.map((name, side) => [name, figures(side)])) };
+  });
+}

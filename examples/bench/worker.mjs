@@ -1,0 +1,20 @@
+/** The far end of spawn.mjs. */
+import { createRequire } from 'node:module';
+
+const require = createRequire(import.meta.url);
+
+const methods = {
+  async open(module, options) {
+    Object.assign(methods, await (await import(module)).open(options));
+  },
+  hasLoadedEstrela: () => require.resolve('knex-estrela') in require.cache,
+};
+
+process.on('message', async ({ method, args }) => {
+  try {
+    process.send({ value: await methods[method](...args) });
+  } catch (error) {
+    process.send({ error: error.stack });
+  }
+});
+process.once('disconnect', () => process.exit());
