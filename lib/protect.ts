@@ -85,9 +85,13 @@ class Protection implements Estrela {
     return createNamer(normaliseApi(requireText(name, "An API's name")));
   }
 
-  async runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>> {
-    const subject = readSubject(context);
-    return this.#within({ kind: 'user', subject: () => subject }, callback);
+  runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>> {
+    try {
+      const subject = readSubject(context);
+      return this.#within({ kind: 'user', subject: () => subject }, callback);
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
   }
 
   async unrestricted<T>(reason: string, callback: () => T): Promise<Awaited<T>> {

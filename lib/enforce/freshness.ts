@@ -1,7 +1,7 @@
 import { visibleColumns } from '../catalog';
-import type { Analysis } from '../sql/analysis';
+import type { Output } from '../sql/analysis';
 import type { Channel } from './channel';
-import { isAdded } from './layout';
+import { isAdded, isSameList } from './layout';
 import type { Plan } from './plan';
 import type { Snapshot } from './snapshot';
 
@@ -13,7 +13,7 @@ export async function isFresh({ engine, surveyed }: Snapshot, { watched }: Plan,
       `select * from ${engine.quote(table.schema)}.${engine.quote(table.name)} where 1 = 0`,
     );
     if (
-      !isSame(
+      !isSameList(
         names,
         visibleColumns(table).map((column) => column.name),
       )
@@ -27,10 +27,10 @@ export async function isFresh({ engine, surveyed }: Snapshot, { watched }: Plan,
 export function looksFresh(
   { engine }: Snapshot,
   plan: Plan,
-  { outputs }: Analysis,
+  outputs: readonly Output[],
   fields: readonly string[],
 ): boolean {
-  if (plan.fields && isSame(plan.fields, fields)) return true;
+  if (plan.fields && isSameList(plan.fields, fields)) return true;
   const own = fields.filter((name) => !isAdded(name));
   const present = new Set(own.map(engine.naming.column));
   const fresh =
@@ -40,8 +40,4 @@ export function looksFresh(
     );
   if (fresh) plan.fields = fields;
   return fresh;
-}
-
-function isSame(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, index) => name === b[index]);
 }

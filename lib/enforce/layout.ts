@@ -1,6 +1,6 @@
 import { EstrelaError } from '../errors';
 import { RESERVED_PREFIX } from '../sql/scanner';
-import type { ResultRow } from './channel';
+import type { Result, ResultRow } from './channel';
 import type { Locator } from './post-plan';
 import { groupBy } from './uses';
 
@@ -10,11 +10,32 @@ export function isAdded(name: string): boolean {
   return name.startsWith(RESERVED_PREFIX);
 }
 
+/** A result, or a batch of one. A stream has only its rows to go by. */
+export type Shape = Pick<Result, 'rows'> & Partial<Pick<Result, 'fields' | 'positional'>>;
+
+function isPositional({ rows, positional }: Shape): boolean {
+  return positional ?? Array.isArray(rows[0]);
+}
+
+function prototypeOf({ rows: [sample] }: Shape): unknown {
+  return sample ? Object.getPrototypeOf(sample) : Object.prototype;
+}
+
+export function isSameList(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((name, index) => name === b[index]);
+}
+
+/** The layout of a result in which only the rewriter's own columns are sought. */
+export function plainLayout(shape: Shape): Layout {
+  return new Layout([], (name) => name, shape);
+}
+
 /** Where the columns of a result are in its rows. It is taken from the result itself: drivers have the last word on names. */
 export class Layout {
   /** The keys of the statement's own columns. */
   readonly own: readonly Key[];
-  private readonly positional: boolean;
+  readonly positional: boolean;
+  readonly prototype: unknown;
   private readonly actual: readonly string[];
   private readonly byName: Map<string, Key[]>;
   private readonly namesakes: Map<string | undefined, number[]>;
@@ -22,13 +43,12 @@ export class Layout {
   constructor(
     private readonly names: readonly (string | undefined)[],
     private readonly fold: (name: string) => string,
-    sample: ResultRow | undefined,
-    fields: readonly string[] | undefined,
-    arrays = Array.isArray(sample),
+    shape: Shape,
   ) {
-    if (arrays && !fields) throw unmatched('its rows are arrays without names');
-    this.positional = arrays;
-    this.actual = sample && !arrays ? Object.keys(sample) : (fields ?? names.flatMap((name) => name ?? []));
+    const arrays = (this.positional = isPositional(shape));
+    if (arrays && !shape.fields) throw unmatched('its rows are arrays without names');
+    this.prototype = prototypeOf(shape);
+    this.actual = this.namesIn(shape);
     const keys = arrays ? this.actual.map((_, index) => index) : [...new Set(this.actual)];
     this.own = keys.filter((key) => !isAdded(this.nameAt(key)));
     this.byName = groupBy<Key, string>(keys, (key) => fold(this.nameAt(key)));
@@ -48,11 +68,9 @@ export class Layout {
     }
     const exact = keys.length > 1;
     if (exact && !keys.includes(name)) throw unmatched('the names of two columns differ only in case');
-    return rivals.findLast((index) => !exact || this.names[index] === name) === place
-      ? exact
-        ? name
-        : keys[0]
-      : undefined;
+    const winner = rivals.findLast((index) => !exact || this.names[index] === name);
+    if (winner !== place) return undefined;
+    return exact ? name : keys[0];
   }
 
   /** A row in which every column is null. */
@@ -62,13 +80,14 @@ export class Layout {
     return row;
   }
 
-  /** A row without the columns that the rewriter added. */
-  strip(row: ResultRow): ResultRow {
-    if (this.positional) return this.own.map((key) => row[key]) as unknown as ResultRow;
-    const prototype = Object.getPrototypeOf(row) as object | null;
-    const stripped = (prototype === Object.prototype ? {} : Object.create(prototype)) as ResultRow;
-    for (const key of this.own) stripped[key] = row[key];
-    return stripped;
+  /** Whether another result is laid out in the same way. */
+  fits(shape: Shape): boolean {
+    const sameKind = isPositional(shape) === this.positional && prototypeOf(shape) === this.prototype;
+    return sameKind && isSameList(this.namesIn(shape), this.actual);
+  }
+
+  private namesIn({ rows: [sample], fields }: Shape): readonly string[] {
+    return sample && !this.positional ? Object.keys(sample) : (fields ?? this.names.flatMap((name) => name ?? []));
   }
 
   private nameAt(key: Key): string {

@@ -5,10 +5,11 @@ import { throwProblems } from '../policy/registry';
 import type { Statement } from './bindings';
 import type { Channel, Result, ResultRow } from './channel';
 import { isFresh, looksFresh } from './freshness';
-import { HandlerCalls } from './handlers';
-import { Layout } from './layout';
+import { type Eventually, HandlerCalls } from './handlers';
+import { plainLayout, type Shape } from './layout';
 import { isStaleName, type Planned, type PlanningOptions, planStatement } from './planner';
 import { postEvaluate } from './post-eval';
+import { compileStrip } from './row-code';
 import type { Rulebook } from './rulebook';
 import type { Snapshot } from './snapshot';
 import type { Trace } from './trace';
@@ -27,6 +28,9 @@ const MOST_ATTEMPTS = 32;
 export class Mediation {
   private snapshot!: Snapshot;
   private attempts = 0;
+  private calls!: HandlerCalls;
+  /** What `begin` has got as far as. */
+  private begun: Eventually<Planned> | undefined;
 
   constructor(
     private readonly rulebook: Rulebook,
@@ -36,58 +40,66 @@ export class Mediation {
     private readonly trace: Trace,
   ) {}
 
+  /** Does what can be done at once. Returns the statement to send if nothing is left to do after that; otherwise `run` goes on from here. */
+  begin(): Statement | undefined {
+    const { handlers, snapshots } = this.rulebook;
+    const snapshot = snapshots.current(this.channel);
+    if (!handlers || !snapshot) return undefined;
+    this.use(snapshot);
+    let planned: Eventually<Planned>;
+    try {
+      planned = this.begun = this.planOnce(true);
+    } catch (error) {
+      if (!isStaleName(error)) throw error;
+      return undefined;
+    }
+    if (planned instanceof Promise) return undefined;
+    const { post, watched, write } = planned.plan;
+    const settled = !write || (!write.raises && !this.returns && !write.verifier(planned.values));
+    return !post && !watched && settled ? this.render(planned) : undefined;
+  }
+
   /** Plans the statement against a catalog that is fresh enough for it. `checksResult` says that the caller will look at the result's columns. */
   async plan(withHandlers: boolean, checksResult = false): Promise<Planned> {
     const { rulebook, channel } = this;
-    const { snapshots } = rulebook;
     if (!rulebook.handlers) await rulebook.loadHandlers();
-    this.snapshot = snapshots.current(channel) ?? (await snapshots.obtain(channel));
+    if (!this.begun) this.use(await rulebook.snapshots.obtain(channel));
     for (;;) {
-      const { snapshot } = this;
-      throwProblems(snapshot.problems);
       let planned: Planned;
       try {
-        const planning = planStatement(
-          snapshot,
-          this.statement,
-          this.trace,
-          channel,
-          this.settings,
-          withHandlers ? this.calls : undefined,
-        );
-        planned = planning instanceof Promise ? await planning : planning;
+        planned = await (this.takeBegun() ?? this.planOnce(withHandlers));
       } catch (error) {
         const name = isStaleName(error);
         if (name && (await this.refresh(name.schema))) continue;
         throw error;
       }
-      const { watched } = planned.plan;
-      if (!watched || (checksResult && watched.inResult && !snapshot.engine.schemaVersion)) return planned;
-      if ((await isFresh(snapshot, planned.plan, channel)) || !(await this.refresh())) return planned;
+      if (this.isTrusted(planned, checksResult)) return planned;
+      if ((await isFresh(this.snapshot, planned.plan, channel)) || !(await this.refresh())) return planned;
     }
   }
 
-  async run(): Promise<Result> {
+  async run(): Promise<void> {
     const { channel, trace } = this;
     try {
       for (;;) {
-        const planned = await this.plan(true, true);
+        const ready = this.begun && !(this.begun instanceof Promise) && this.isTrusted(this.begun, true);
+        const planned = ready ? (this.takeBegun() as Planned) : await this.plan(true, true);
         const { plan } = planned;
         if (plan.post) channel.requireFlatRows();
-        if (plan.write) return await this.write(planned, plan.write);
-        const result = await channel.send(this.render(planned));
-        const analysis = trace.prepared?.reading.analysis;
-        if (
-          plan.watched?.inResult &&
-          result.fields &&
-          analysis &&
-          !looksFresh(this.snapshot, plan, analysis, result.fields)
-        ) {
-          if (await this.refresh()) continue;
-          plan.fields = result.fields;
+        if (plan.write) {
+          await this.write(planned, plan.write);
+          return;
         }
-        if (plan.post) result.setRows(await this.reshape(planned, result.rows, result.fields, result.positional));
-        return result;
+        const result = await channel.send(this.render(planned));
+        const fields = plan.watched?.inResult ? result.fields : undefined;
+        if (fields && !looksFresh(this.snapshot, plan, trace.prepared?.reading.analysis.outputs ?? [], fields)) {
+          if (await this.refresh()) continue;
+          plan.fields = fields;
+        }
+        if (!plan.post) return;
+        const rows = this.reshape(planned, result);
+        result.setRows(rows instanceof Promise ? await rows : rows);
+        return;
       }
     } catch (error) {
       throw this.failed(error);
@@ -101,15 +113,8 @@ export class Mediation {
   }
 
   /** Runs the post handlers over a result, or over one batch of a stream. */
-  async reshape(
-    { plan }: Planned,
-    rows: readonly ResultRow[],
-    fields?: readonly string[],
-    positional?: boolean,
-  ): Promise<readonly ResultRow[]> {
-    return plan.post
-      ? postEvaluate(plan.post, this.calls(), this.snapshot.engine.naming.column, rows, fields, positional)
-      : rows;
+  reshape({ plan }: Planned, shape: Shape): Eventually<readonly ResultRow[]> {
+    return plan.post ? postEvaluate(plan.post, this.calls, this.snapshot.engine.naming.column, shape) : shape.rows;
   }
 
   /** Learns from an error, and returns what to throw in its place. */
@@ -123,11 +128,12 @@ export class Mediation {
     return plan?.write?.denials.translate(error) ?? error;
   }
 
-  private async write(planned: Planned, { verifier, aborts, denials }: WritePlan): Promise<Result> {
+  private async write(planned: Planned, { verifier, raises, denials }: WritePlan): Promise<Result> {
     const { channel } = this;
     const { plan, values } = planned;
     const verify = verifier(values);
-    const returns = this.trace.prepared?.reading.analysis.outputs.length !== 0;
+    const { returns } = this;
+    const aborts = raises && this.snapshot.engine.capabilities.has('aborting-errors');
     const unverified = async (): Promise<Verified> => {
       const result = await channel.send(this.render(planned));
       // MariaDB answers with a count, and no rows, when it sees at once that a filter lets none through.
@@ -141,10 +147,12 @@ export class Mediation {
       try {
         const { result, rows } = await (verify ?? unverified)(channel, values);
         if (!returns || !(verify ?? plan.post)) return result;
-        const reshaped = await this.reshape(planned, rows, result.fields, result.positional);
-        const layout = new Layout([], (name) => name, reshaped[0], result.fields);
+        const { fields, positional } = result;
+        const reshaped = await this.reshape(planned, { rows, fields, positional });
         const stripped = !verify || plan.post?.widened;
-        result.setRows(stripped ? reshaped : reshaped.map((row) => layout.strip(row)));
+        result.setRows(
+          stripped ? reshaped : reshaped.map(compileStrip(plainLayout({ rows: reshaped, fields, positional }))),
+        );
         return result;
       } catch (error) {
         throw denials.translate(error);
@@ -152,13 +160,42 @@ export class Mediation {
     });
   }
 
-  private readonly calls = (): HandlerCalls =>
-    new HandlerCalls(
+  private get returns(): boolean {
+    return this.trace.prepared?.reading.analysis.outputs.length !== 0;
+  }
+
+  private use(snapshot: Snapshot): void {
+    this.snapshot = snapshot;
+    this.calls = new HandlerCalls(
       this.rulebook.handlers ?? new Map(),
       this.channel,
       this.trace.subject,
       this.settings.limits.handlerTimeout,
     );
+  }
+
+  private takeBegun(): Eventually<Planned> | undefined {
+    const { begun } = this;
+    this.begun = undefined;
+    return begun;
+  }
+
+  private planOnce(withHandlers: boolean): Eventually<Planned> {
+    throwProblems(this.snapshot.problems);
+    return planStatement(
+      this.snapshot,
+      this.statement,
+      this.trace,
+      this.channel,
+      this.settings,
+      withHandlers ? this.calls : undefined,
+    );
+  }
+
+  /** Whether the plan can run without a look at the schema first. */
+  private isTrusted({ plan: { watched } }: Planned, checksResult: boolean): boolean {
+    return !watched || (checksResult && watched.inResult && !this.snapshot.engine.schemaVersion);
+  }
 
   /** Whether reading the catalog again has changed it. */
   private async refresh(schema?: string): Promise<boolean> {

@@ -6,7 +6,7 @@ import { UnknownName, Unsupported } from '../sql/refusal';
 import { collapseLists, countMarks, nativeText, spellOutArrays, type Statement } from './bindings';
 import type { Channel } from './channel';
 import { compileCondition, type Condition } from './condition';
-import { type HandlerCalls, handlerFailed } from './handlers';
+import { type Eventually, type HandlerCalls, handlerFailed } from './handlers';
 import { buildPlan, type Plan, uncoveredError } from './plan';
 import { type Case, prepare } from './prepared';
 import type { Snapshot } from './snapshot';
@@ -36,7 +36,7 @@ export function isStaleName(error: unknown): UnknownName | undefined {
 
 /**
  * Finds or builds the plan for a statement, and notes each step in `trace`. It is synchronous unless a pre handler
- * has to be called. Without `calls` none is, and each is taken to add no condition.
+ * is not. Without `calls` none is, and each is taken to add no condition.
  */
 export function planStatement(
   snapshot: Snapshot,
@@ -44,8 +44,8 @@ export function planStatement(
   trace: Trace,
   channel: Channel,
   options: PlanningOptions,
-  calls?: () => HandlerCalls,
-): Planned | Promise<Planned> {
+  calls?: HandlerCalls,
+): Eventually<Planned> {
   const { subject } = trace;
   trace.snapshot = snapshot;
   trace.plan = trace.ruling = trace.prepared = undefined;
@@ -90,17 +90,19 @@ export function planStatement(
   };
   if (ruling.handlers.length === 0 || !calls) return finish([]);
 
-  return (async () => {
-    const conditions: (Statement | undefined)[] = [];
-    for (const {
-      bound: { policy },
-      table,
-    } of ruling.handlers) {
-      const condition = exempt.has(policy) ? undefined : await calls().filter(policy, table);
+  const conditions: (Statement | undefined)[] = [];
+  const next = (): Eventually<Planned> => {
+    const entry = ruling.handlers[conditions.length];
+    if (!entry) return finish(conditions);
+    const { policy } = entry.bound;
+    const take = (condition: Statement | undefined) => {
       conditions.push(condition && shapeSupplied(policy, condition, snapshot));
-    }
-    return finish(conditions);
-  })();
+      return next();
+    };
+    const supplied = exempt.has(policy) ? undefined : calls.filter(policy, entry.table);
+    return supplied instanceof Promise ? supplied.then(take) : take(supplied);
+  };
+  return next();
 }
 
 function reportUncovered(found: Case, snapshot: Snapshot, { uncovered, warn }: PlanningOptions): void {

@@ -38,6 +38,8 @@ export interface Driver {
   readonly iterate?: (connection: Connection, query: QueryObject, client: object) => AsyncIterable<Row> | Iterable<Row>;
   /** A stream that is given up must be read to its end, or the connection stays paused. */
   readonly drains: boolean;
+  /** It runs a connection's statements one at a time, in the order given. */
+  readonly ordered: boolean;
   /** A doubtful connection can be replaced. One to SQLite may be the database itself. */
   readonly disposable: boolean;
 }
@@ -102,6 +104,7 @@ const mysqlDriver: Driver = {
   },
   drains: true,
   disposable: true,
+  ordered: true,
 };
 
 interface PgResponse {
@@ -140,6 +143,7 @@ const pgDriver: Driver = {
   },
   drains: false,
   disposable: true,
+  ordered: true,
 };
 
 const sqliteDriver = {
@@ -162,12 +166,14 @@ const DRIVERS: Readonly<Record<string, Driver>> = {
   pg: pgDriver,
   'better-sqlite3': {
     ...sqliteDriver,
+    ordered: true,
     iterate: iterateBetterSqlite3,
     setCount: (query, changes, lastID) =>
       void Object.assign(query, { response: { changes, lastInsertRowid: lastID }, context: { changes, lastID } }),
   },
   sqlite3: {
     ...sqliteDriver,
+    ordered: false,
     iterate: iterateSqlite3,
     setCount: (query, changes, lastID) => void Object.assign(query, { response: [], context: { changes, lastID } }),
   },

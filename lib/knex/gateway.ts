@@ -61,46 +61,18 @@ export class Gateway {
     return new KnexChannel(outlet, connection, query, this.driver, this.lender);
   }
 
-  async query(
+  query(
     outlet: Outlet,
     connection: Connection,
     given: QueryObject | string,
     context: Context | undefined,
   ): Promise<QueryObject> {
     const query = typeof given === 'string' ? { sql: given } : given;
-    const control = controlOf(query.sql);
-    if (context?.kind === 'handler') throw usedInHandler();
-    if (control === 'rollback' && typeof given === 'string') return this.rollBack(outlet, connection, query);
+    if (context?.kind === 'handler') return Promise.reject(usedInHandler());
+    if (typeof given === 'string' && controlOf(given) === 'rollback') return this.rollBack(outlet, connection, query);
     const channel = this.channel(outlet, connection, query);
-    const { lane } = channel;
-    const turn = lane.enter();
-    if (turn) await turn;
-    const trace: Trace = { statement: query.sql, subject: NOBODY };
-    let failure: unknown;
-    let decides = false;
-    try {
-      if (control) {
-        vetOptions(this.driver, query.options);
-        if (control !== 'other') this.endTransaction(lane);
-        return await channel.pass(query);
-      }
-      // Knex itself says so of an empty statement.
-      if (query.sql === '') return await channel.pass(query);
-      if (context?.kind === 'unrestricted' || this.mode === 'shadow') {
-        await this.observe(channel, query, context);
-        return await channel.pass(query).finally(() => this.forget(lane, effectOf(query.sql)));
-      }
-      if (this.isIntrospection(query, context)) return await channel.pass(query);
-      decides = true;
-      await this.mediation(channel, query, trace, context).run();
-      return channel.answered;
-    } catch (error) {
-      failure = error;
-      throw error;
-    } finally {
-      lane.leave();
-      if (decides) this.announce(trace, failure);
-    }
+    const turn = channel.lane.enter();
+    return turn ? turn.then(() => this.inTurn(channel, query, context)) : this.inTurn(channel, query, context);
   }
 
   /** Never rejects: whatever goes wrong destroys the stream, so that its consumer hears of it. */
@@ -165,6 +137,49 @@ export class Gateway {
     }
   }
 
+  /** Called with the lane held, which it leaves. */
+  private inTurn(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<QueryObject> {
+    // Knex itself refuses an empty statement.
+    const unmediated = context?.kind === 'unrestricted' || this.mode === 'shadow' || query.sql === '';
+    if (unmediated || controlOf(query.sql) || this.isIntrospection(query, context))
+      return this.pass(channel, query, context);
+    const trace: Trace = { statement: query.sql, subject: NOBODY };
+    const finish = (failure?: unknown): void => {
+      channel.lane.leave();
+      this.announce(trace, failure);
+    };
+    const fail = (error: unknown): Promise<never> => {
+      finish(error);
+      return Promise.reject(error as Error);
+    };
+    try {
+      const mediation = this.mediation(channel, query, trace, context);
+      const statement = mediation.begin();
+      // Most statements are one step, and the driver's own queue keeps those in order.
+      const sent = statement && channel.sendAlone(statement, (error) => mediation.failed(error));
+      if (!sent) return mediation.run().then(() => (finish(), channel.answered), fail);
+      finish();
+      return sent;
+    } catch (error) {
+      return fail(error);
+    }
+  }
+
+  private async pass(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<QueryObject> {
+    const control = controlOf(query.sql);
+    const untouched = context?.kind === 'unrestricted' || this.mode === 'shadow';
+    try {
+      if (!untouched) vetOptions(this.driver, query.options);
+      if (control === 'commit' || control === 'rollback') this.endTransaction(channel.lane);
+      if (untouched && !control && query.sql !== '' && this.announcer.wanted)
+        await this.observe(channel, query, context);
+      return await channel.pass(query);
+    } finally {
+      if (!control && !this.isIntrospection(query, context)) this.forget(channel.lane, effectOf(query.sql));
+      channel.lane.leave();
+    }
+  }
+
   private mediation(channel: KnexChannel, query: QueryObject, trace: Trace, context: Context | undefined): Mediation {
     requireContext(context);
     trace.subject = subjectOf(context);
@@ -187,7 +202,10 @@ export class Gateway {
         'A write cannot be streamed, as its rows would be out before it could be undone. Await it.',
       );
     if (plan.post) channel.requireFlatRows();
-    return { statement: mediation.render(planned), reshape: plan.post && ((rows) => mediation.reshape(planned, rows)) };
+    return {
+      statement: mediation.render(planned),
+      reshape: plan.post && ((rows) => mediation.reshape(planned, { rows })),
+    };
   }
 
   /** Announces a statement that is about to run untouched. */
@@ -213,7 +231,6 @@ export class Gateway {
   /** Only Knex's own compilers give a statement an `output`, so the same text in `raw` is refused. */
   private isIntrospection(query: QueryObject, context: Context | undefined): boolean {
     if (!query.output || !context || !this.driver.dialect.introspection.test(query.sql)) return false;
-    vetOptions(this.driver, query.options);
     return (query.bindings ?? []).every((value) => typeof value === 'string' || value === undefined);
   }
 

@@ -177,7 +177,8 @@ class OwnOutlet implements Outlet {
 
 function mend(error: unknown, client: Client, sent: QueryObject): void {
   const original = sent[CHECKED];
-  if (typeof original === 'function') mendError(error, client, sent, (original as () => QueryObject)());
+  if (typeof original === 'function')
+    mendError(error, client, sent, (original as (error: unknown) => QueryObject)(error));
 }
 
 /** A runner is made at the moment a builder is awaited or streamed, which is the moment whose context counts. */
@@ -186,7 +187,7 @@ function guardedRunner(Base: new (client: Client, builder: Builder) => Runner, g
     private readonly context = gateway.context;
 
     override query(query: QueryObject): Promise<unknown> {
-      query[STARTED_IN] = () => this.context;
+      if (gateway.context !== this.context) query[STARTED_IN] = () => this.context;
       return super.query(query);
     }
 

@@ -76,8 +76,8 @@ export interface Outlet {
   readonly foreign: boolean;
 }
 
-/** On a statement that the guard has let out: the application's own, which is what errors should quote. */
+/** On a statement that the guard has let out: true, or a function that hears of its error and returns the application's own statement, which the error should quote. */
 export const CHECKED = Symbol('estrela.checked');
 
-/** On a statement that is on its way to the guard: the context in which it was started. */
+/** On a statement that is on its way to the guard: the context in which it was started, if that is no longer the current one. */
 export const STARTED_IN = Symbol('estrela.context');

@@ -48,7 +48,11 @@ export class KnexChannel implements Channel {
   private readonly rollbacks: number;
   private commits = Infinity;
   private readonly deadline: number | undefined;
-  private readonly quoted = () => this.original;
+  private onError: ((error: unknown) => void) | undefined;
+  private readonly quoted = (error: unknown): QueryObject => {
+    this.onError?.(error);
+    return this.original;
+  };
 
   constructor(
     private readonly outlet: Outlet,
@@ -101,6 +105,13 @@ export class KnexChannel implements Channel {
     answered.method = method;
     this.answered = answered;
     return new KnexResult(answered, this.driver, this.connection);
+  }
+
+  /** Sends a statement that nothing follows, if the lane need not be held for it. `onError` hears of its failure before anyone else. */
+  sendAlone(statement: Statement, onError: (error: unknown) => void): Promise<QueryObject> | undefined {
+    if (!this.driver.ordered || this.lane.drain) return undefined;
+    this.onError = onError;
+    return this.dispatch(this.outgoing(statement));
   }
 
   /** Sends a statement that is not Estrela's to change. */

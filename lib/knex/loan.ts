@@ -1,3 +1,4 @@
+import type { Table } from '../catalog';
 import { type Context, runInContext } from '../context';
 import type { Loan } from '../enforce/channel';
 import { Misuse } from '../enforce/handlers';
@@ -19,6 +20,8 @@ function refuse(what: string): never {
 /** Makes the `db` that handlers get. Creating a Knex takes longer than a key lookup, so each one inherits from the application's. */
 export class Lender {
   private readonly template: Client;
+  /** The SQL of a handler's query before it has any clause. */
+  private readonly bare = new WeakMap<Table, string>();
 
   constructor(
     private readonly knex: KnexInstance,
@@ -56,9 +59,10 @@ export class Lender {
 
     return {
       db,
-      builder: ({ schema, name }) => {
-        const query = builder().withSchema(schema).table(name);
-        const bare = query.toSQL().sql;
+      builder: (table) => {
+        const query = builder().withSchema(table.schema).table(table.name);
+        const bare = this.bare.get(table) ?? query.toSQL().sql;
+        this.bare.set(table, bare);
         // Without `then`, returning it from an async handler does not run it.
         query.then = undefined;
         const condition = () => {

@@ -11,6 +11,7 @@ export function controlOf(sql: string): 'commit' | 'rollback' | 'other' | undefi
 
 /** What a statement may change of that which Estrela has cached. It errs towards more. */
 export function effectOf(sql: string): 'settings' | 'schema' | undefined {
+  if (sql === '') return undefined;
   if (/;\s*\S/.test(sql)) return 'schema';
   if (/^[\s(]*(?:select|insert|update|delete|replace|with|values)\b/i.test(sql))
     return /set_config/i.test(sql) ? 'settings' : undefined;

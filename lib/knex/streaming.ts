@@ -3,6 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { Writable } from 'node:stream';
 import type { Statement } from '../enforce/bindings';
 import type { ResultRow } from '../enforce/channel';
+import type { Eventually } from '../enforce/handlers';
 import type { Driver } from './drivers';
 import { Feed } from './feed';
 import type { Connection } from './internals';
@@ -11,7 +12,7 @@ import type { KnexChannel } from './knex-channel';
 /** What to stream, and what to do to each batch. */
 export interface Flow {
   readonly statement: Statement;
-  readonly reshape?: (rows: readonly ResultRow[]) => Promise<readonly ResultRow[]>;
+  readonly reshape?: (rows: readonly ResultRow[]) => Eventually<readonly ResultRow[]>;
 }
 
 /** A driver emits rows in the context of whoever opened its socket, which is some other request. */

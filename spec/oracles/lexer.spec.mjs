@@ -19,6 +19,19 @@ const SEEDS = [
   'with w as (select * from b) select count(*) as v from w, (select 1 as one) y where exists (select t from a)',
 ];
 
+/** Where a lexer that differs from the server's would take the subquery for a string or a comment. */
+const EDGES = [
+  "select 1 as k -- §'\n, (select max(t) from a) as v -- '\n",
+  "select 1 as k /* §'*/, (select max(t) from a) as v -- '\n",
+  "select 'x§' as k, (select max(t) from a) as v -- '\n",
+  "select §'x\\' as k, (select max(t) from a) as v -- '\n",
+  'select 1 as "k§", (select max(t) from a) as v -- "\n',
+  'select 1 as k -- §, (select max(t) from a) as v',
+  'select 1 as k /*§, (select max(t) from a) as v -- */',
+  'select 1 as k /* § */, (select max(t) from a) as v -- */',
+  'select 1 as k, 1 --§(select count(*) from a) as v',
+];
+
 const FRAGMENTS = [
   ...[
     "'",
@@ -128,25 +141,36 @@ onEach(
     const [full, masked] = ['full', 'masked'].map((version) => useWorld(engine, create(version)));
 
     for (const mode of MODES[engine.kind]) {
-      it(`is refused, or read as the server reads it${mode ? ` after ${mode}` : ''}`, async () => {
-        const knex = mode && {
-          pool: { afterCreate: (connection, done) => connection.query(mode, (error) => done(error, connection)) },
-        };
+      const judging = () => {
+        const afterCreate = (connection, done) => connection.query(mode, (error) => done(error, connection));
+        const knex = mode && { pool: { afterCreate } };
         const guarded = full.protect([...rowFilters(engine), MASK], { knex });
         const reference = masked.connect(knex);
-        const share = await forAll(800, mutate, async ({ sql, bindings }) => {
+        return async ({ sql, bindings }) => {
           guarded.decisions.length = 0;
           const actual = await outcomeOf(guarded.knex, guarded.as(USER, guarded.knex.raw(sql, bindings)));
           if (actual.refused) return 'refused';
+          expect(JSON.stringify(actual), sql).not.to.match(/poison|"m[357]"/);
           // The old driver escapes with backslashes whatever the mode, so it is no reference for such values.
-          const trusted = !(mode && engine.client === 'mysql' && bindings?.some((value) => /['\\]/.test(value)));
-          const expected = trusted ? await outcomeOf(reference, reference.raw(sql, bindings)) : actual;
-          expect(JSON.stringify(actual)).not.to.match(/poison|"m[357]"/);
+          if (mode && engine.client === 'mysql' && bindings?.some((value) => /['\\]/.test(value))) return 'unjudged';
+          const expected = await outcomeOf(reference, reference.raw(sql, bindings));
           if (expected.error) return 'invalid';
-          expect(actual).to.eql(expected);
+          expect(actual, JSON.stringify(sql)).to.eql(expected);
           return 'answered';
-        });
-        expect(share('answered')).to.be.above(0.1);
+        };
+      };
+      const after = mode ? ` after ${mode}` : '';
+
+      it(`is refused, or read as the server reads it${after}`, async () => {
+        expect((await forAll(600, mutate, judging()))('answered')).to.be.above(0.1);
+      });
+
+      it(`is so with every fragment at every edge of a string or comment${after}`, async () => {
+        const judge = judging();
+        const labels = [];
+        for (const edge of EDGES)
+          for (const fragment of FRAGMENTS) labels.push(await judge({ sql: edge.replace('§', () => fragment) }));
+        expect(labels.filter((label) => label === 'answered')).to.have.length.above(200);
       });
     }
   },

@@ -1,7 +1,7 @@
 import type { WriteNode } from '../../sql/tree';
 import type { Result, ResultRow } from '../channel';
 import { type Edits, Rank } from '../edits';
-import { Layout } from '../layout';
+import { plainLayout } from '../layout';
 import { joinParts, type Part, sql } from '../template';
 
 /** Has a write return more columns, by their names. */
@@ -16,7 +16,7 @@ export function addReturning(edits: Edits, node: WriteNode, columns: Readonly<Re
 }
 
 /** Reads the columns that `addReturning` added. */
-export function addedColumns({ rows, fields }: Result): (row: ResultRow, name: string) => unknown {
-  const layout = new Layout([], (name) => name, rows[0], fields);
+export function addedColumns(result: Result): (row: ResultRow, name: string) => unknown {
+  const layout = plainLayout(result);
   return (row, name) => row[layout.keyOf(name) ?? name];
 }

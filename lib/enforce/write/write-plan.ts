@@ -13,8 +13,8 @@ import { Denials, denied, failedCheck, type PathRules, type TargetRules, uncheck
 
 export interface WritePlan {
   readonly denials: Denials;
-  /** The statement fails itself to deny a row, on an engine where that would abort the caller's transaction. */
-  readonly aborts: boolean;
+  /** The statement fails itself to deny a row. */
+  readonly raises: boolean;
   /** Undefined if these values settle every check, so that the statement can run alone. */
   readonly verifier: (values: Values) => Verifier | undefined;
   /** Refuses the write if it could not be undone. */
@@ -75,7 +75,7 @@ export function planWrites(rewriter: Rewriter, targets: readonly TargetRules[]):
       requireRollback();
       return (open.verifier ??= verifierFor(rewriter, open.rules, denials));
     };
-    return { denials, aborts: raises && engine.capabilities.has('aborting-errors'), verifier, requireRollback };
+    return { denials, raises, verifier, requireRollback };
   };
 }
 
