@@ -66,6 +66,8 @@ export type Capability =
   | 'aborting-errors'
   /** One connection writes at a time, and triggers can be temporary. */
   | 'single-writer'
+  /** Outside a `where`, `x in (select …)` reads the whole subquery, even for one row. */
+  | 'whole-in-subqueries'
   /** A locking clause does not reach into derived tables or subqueries. */
   | 'shallow-locks'
   /** Grouping by a primary key admits the other columns of a table, but not those of a derived table. */

@@ -63,7 +63,7 @@ function language(modes: ReadonlySet<string>): Language {
         refused: {
           'an executable comment': /\/\*M?!/y,
           'an optimizer hint that holds quotes or sets a variable':
-            /\/\*\+(?:(?!\*\/)[^])*?(?:['"]|set_var|`[^`]*\*\/[^`]*`)/iy,
+            /\/\*\+(?!(?:(?!set_var)[^*`'"]|\*(?!\/)|`[^`*'"]*`)*\*\/)/iy,
           'a variable': /@/y,
         },
         string: new RegExp(

@@ -123,6 +123,7 @@ async function connect(ask: Ask): Promise<Engine> {
       'update-returning',
       'snapshot-returning',
       'aborting-errors',
+      'whole-in-subqueries',
       'strict-grouping',
       'typed-bindings',
       'exact-storage',

@@ -103,7 +103,13 @@ async function connect(ask: Ask): Promise<Engine> {
       concat: (expressions) => expressions.join(' || '),
       rows: 'values ',
     },
-    capabilities: new Set(['insert-returning', 'update-returning', 'single-writer', 'exact-storage']),
+    capabilities: new Set([
+      'insert-returning',
+      'update-returning',
+      'single-writer',
+      'whole-in-subqueries',
+      'exact-storage',
+    ]),
   };
 }
 

@@ -11,6 +11,8 @@ export interface Result {
   readonly rows: readonly ResultRow[];
   /** The names of the columns in order, where the driver tells them. */
   readonly fields: readonly string[] | undefined;
+  /** What MySQL says of a write. */
+  readonly header: { readonly affectedRows: number; readonly insertId: number | string } | undefined;
   /** The rows are arrays. */
   readonly positional: boolean;
   /** Puts these rows in place of the driver's, and takes the rewriter's columns out of the description. */

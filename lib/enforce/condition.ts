@@ -7,7 +7,7 @@ import type { Token } from '../sql/lexer';
 import { type Parsed, parseCondition } from '../sql/parse';
 import { Unsupported } from '../sql/refusal';
 import { RESERVED_PREFIX } from '../sql/scanner';
-import { type Expression, lastName, type Span } from '../sql/tree';
+import { type Expression, lastName, type Span, unbracketed } from '../sql/tree';
 import { Edits, Rank } from './edits';
 import { type Attribute, type Part, sql } from './template';
 
@@ -36,6 +36,8 @@ export interface Placement {
   readonly name: string;
   /** The condition's subqueries are to read current rows, and hold them. */
   readonly locks?: boolean;
+  /** It is asked of a few rows, each by itself. */
+  readonly fewRows?: boolean;
   /** A condition that keeps the rows just written out of the subqueries on their own table. */
   readonly except?: (qualifier: string) => Part[];
 }
@@ -135,7 +137,21 @@ function render(condition: Condition, source: number, placement: Placement, engi
     if (token.kind === 'placeholder') edits.replace(token, [{ kind: 'binding', source, index: index++ }]);
     else bindAttribute(edits, token, condition.policy, engine);
   }
+  if (placement.fewRows && engine.capabilities.has('whole-in-subqueries')) lookUpMembers(edits, parsed.tree);
   return edits.render(parsed.tree);
+}
+
+/** Turns `x in (select …)` into a lookup of `x`. Only under `and` and `or` is that the same, where NULL fails as false does. */
+function lookUpMembers(edits: Edits, written: Expression): void {
+  const part = unbracketed(written);
+  if (part.kind !== 'operation') return;
+  const [operator, ...more] = part.operators;
+  const [member, set] = part.operands;
+  if (operator === 'and' || operator === 'or') for (const operand of part.operands) lookUpMembers(edits, operand);
+  if (operator !== 'in' || more.length > 0 || member?.kind !== 'column' || set?.kind !== 'subquery') return;
+  const name = `${RESERVED_PREFIX}set`;
+  const lookup = sql`select 1 from ${name} where ${edits.render(member)} = ${name}.${name}`;
+  edits.replace(part, sql` exists (with ${name} (${name}) as ${edits.render(set)} ${lookup}) `);
 }
 
 function bindAttribute(edits: Edits, token: Token, policy: Policy, engine: Engine): void {

@@ -4,7 +4,7 @@ import { setOf } from '../dialects/dialect';
 import { mysql } from '../dialects/mysql';
 import { postgres } from '../dialects/postgres';
 import { sqlite } from '../dialects/sqlite';
-import type { ResultRow } from '../enforce/channel';
+import type { Result, ResultRow } from '../enforce/channel';
 import { isAdded } from '../enforce/layout';
 import { EstrelaError, printable } from '../errors';
 import type { Connection, QueryObject } from './internals';
@@ -21,6 +21,7 @@ export interface Driver {
   readonly plain: Options;
   readonly rows: (query: QueryObject) => ResultRow[];
   readonly fields: (query: QueryObject) => string[] | undefined;
+  readonly header?: (query: QueryObject) => Result['header'];
   readonly setRows: (query: QueryObject, rows: readonly ResultRow[]) => void;
   readonly setCount: (query: QueryObject, count: number, insertId: unknown) => void;
   readonly shape: (options: Options | undefined, connection: Connection) => 'objects' | 'arrays' | 'nested';
@@ -68,6 +69,7 @@ const mysqlDriver: Driver = {
     return Array.isArray(rows) ? rows : [];
   },
   fields: ({ response }) => (response as MysqlResponse)[1]?.map((field) => field.name),
+  header: ({ response }) => (response as [Result['header']])[0],
   setRows: (query, rows) => {
     query.response = [rows, (query.response as MysqlResponse)[1]?.filter((field) => !isAdded(field.name))];
   },

@@ -27,6 +27,10 @@ class KnexResult implements Result {
     return this.driver.fields(this.query);
   }
 
+  get header(): Result['header'] {
+    return this.driver.header?.(this.query);
+  }
+
   get positional(): boolean {
     return this.driver.shape(this.query.options, this.connection) === 'arrays';
   }

@@ -130,6 +130,8 @@ onEach(
           expect(actual.after, 'after a failure').to.eql(sorted(rowsOf('full', table)));
         if (model.error) return 'invalid';
         if (actual.refused && actual.refused !== 'WRITE_DENIED') return 'refused';
+        // On MariaDB a checked replace runs as a delete and an insert, so it cannot name one key twice.
+        if (actual.error === 'ER_DUP_ENTRY' && /^replace.*\), \(/.test(write.sql)) return 'twice';
         // A key that a hidden row holds is taken, which the copy cannot know.
         if (model.after.some(({ id }) => hidden.some((row) => row.id === id))) return 'collides';
         if (!model.after.every(passes[table])) {
@@ -139,8 +141,6 @@ onEach(
         // A proposed row is judged even if it is then ignored, or overwritten by the next one.
         if (actual.refused && (form === 'ignore' || (form === 'upsert' && write.sql.includes('), ('))))
           return 'proposed';
-        // On MariaDB a checked replace runs as a delete and an insert, so it cannot name one key twice.
-        if (actual.error === 'ER_DUP_ENTRY' && /^replace.*\), \(/.test(write.sql)) return 'twice';
         expect(actual.message).to.equal(undefined);
         expect(actual.after.filter(passes[table])).to.eql(model.after);
         // MariaDB counts a replace by an identical row as one, where a delete and an insert are two.

@@ -187,7 +187,7 @@ export const ORDINARY = {
       '/* first */ select id -- , title\nfrom docs /* where id = 1 */ -- last',
       'select id from docs where id > 1 -- last\n;',
     ],
-    mariadb: 'select id # , title\nfrom docs',
+    mariadb: ['select id # , title\nfrom docs', 'select /*+ no_icp(`docs`) */ `id` from docs'],
     postgres: 'select id /* outer /* inner */ , title */ from docs',
   },
   'strings and dates': {

@@ -60,7 +60,7 @@ async function supervise({ folder, command, signal, owner, client, connection })
 }
 
 /** Starts a throwaway MariaDB on a free loopback port. Undefined if it is not installed. */
-export async function startMariaDb() {
+export async function startMariaDb(...extra) {
   const [server, install] = [findBinary('mariadbd'), findBinary('mariadb-install-db')];
   if (!server || !install || process.platform === 'win32') return undefined;
   const folder = mkdtempSync(join(tmpdir(), 'estrela-mariadb-'));
@@ -90,7 +90,7 @@ export async function startMariaDb() {
   const connection = { host: '127.0.0.1', port, user: 'root' };
   return supervise({
     folder,
-    command: [server, ...common, ...settings, ...undurable],
+    command: [server, ...common, ...settings, ...undurable, ...extra],
     signal: 'KILL',
     client: 'mysql2',
     connection,

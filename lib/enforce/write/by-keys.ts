@@ -19,12 +19,6 @@ export function verifyByKeys(rewriter: Rewriter, rules: TargetRules, denials: De
   const { engine } = rewriter;
   const { write, ref, main, conflict } = rules;
   const { node } = write;
-  if (!engine.capabilities.has('insert-returning')) {
-    throw uncheckable(
-      rules,
-      'this server has no "insert … returning" to tell which rows were stored. Let the check compare columns with the values that the insert gives.',
-    );
-  }
   const sqlite = engine.capabilities.has('single-writer');
   const stored = new StoredRows(rewriter, rules, denials);
   const edits = rewriter.edits.copy();

@@ -1,4 +1,5 @@
 import { RESERVED_PREFIX } from '../../sql/scanner';
+import { renderFilters } from '../condition';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { type Part, sql, Template } from '../template';
@@ -17,14 +18,16 @@ function verdictOf(
   pass?: string,
 ): Part[] {
   const { ref, main, conflict } = rules;
-  const placement = rewriter.placement(ref);
+  const placement = { ...rewriter.placement(ref), fewRows: true };
   const verdict = (checks: TargetRules['visible']) => denials.verdict(checks, ref, () => placement, fail, pass);
   if (!conflict || ref.table.kind !== 'table') return verdict([...main.checks, ...(conflict?.checks ?? [])]);
   return sql`case when ${placement.qualifier}.xmax = 0 then ${verdict(main.checks)} else ${verdict(conflict.checks)} end`;
 }
 
 function shownOf(rewriter: Rewriter, { ref, visible }: TargetRules): Part[] {
-  return visible.length === 0 ? ['1'] : sql`case when ${rewriter.condition(ref, visible)} then 1 else 0 end`;
+  return visible.length === 0
+    ? ['1']
+    : sql`case when ${renderFilters(visible, { ...rewriter.placement(ref), fewRows: true }, rewriter.engine)} then 1 else 0 end`;
 }
 
 /** PostgreSQL judges each row in the write itself, on the same snapshot as its own `with check`. */

@@ -2,7 +2,7 @@ import type { ChangeNode } from '../../sql/tree';
 import { lockSubqueries } from '../condition';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
-import { type Part, sql, Template } from '../template';
+import { sql, Template } from '../template';
 import { type Denials, type TargetRules, uncheckable, type Verifier } from './rules';
 import { StoredRows } from './stored-rows';
 
@@ -26,7 +26,6 @@ export function verifyLockedUpdate(
   const locking = rewriter.edits.copy();
   lockSubqueries(locking, rewriter.analysis);
 
-  // The new value of each key column stands in the text as a numbered gap, since it may hold bindings.
   const moved = stored.key.map((column) => {
     const position = main.written.columns.indexOf(column);
     const value = main.written.rows?.[0]?.[position];
@@ -36,10 +35,7 @@ export function verifyLockedUpdate(
     return locking.render(value, Rank.Label);
   });
   const moves = moved.some((value) => value !== undefined);
-  const next = stored
-    .literalOf(stored.key.map((column, index) => (moved[index] ? `(\0${index}\0)` : rewriter.column(ref, column))))
-    .split('\0')
-    .flatMap((piece, index): Part[] => (index % 2 === 0 ? [piece] : (moved[Number(piece)] ?? [])));
+  const next = stored.literalFor(stored.key.map((column, index) => moved[index] ?? [rewriter.column(ref, column)]));
 
   const ctes = locking.render({ start: node.start, end: node.verb.start });
   const rest = locking.render({ start: node.assignments.at(-1)?.value.end ?? node.end, end: node.end });

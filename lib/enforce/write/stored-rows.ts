@@ -51,7 +51,7 @@ export class StoredRows {
     this.from = `${this.table} as ${ROW}`;
     const locks = !engine.capabilities.has('single-writer');
     this.lock = locks ? ' for update' : '';
-    this.placement = { name: ROW, qualifier: ROW, locks };
+    this.placement = { name: ROW, qualifier: ROW, locks, fewRows: true };
 
     // A row must not vouch for itself, as a new membership would under `team in (select team from memberships …)`.
     const except = (qualifier: string) => sql`not ${this.among(qualifier)}`;
@@ -81,7 +81,14 @@ export class StoredRows {
     return this.literalOf(this.key.map((column) => this.column(qualifier, column)));
   }
 
-  literalOf(expressions: readonly string[]): string {
+  /** The same for a key whose columns have these values. They may hold bindings, so each first stands in the text as a numbered gap. */
+  literalFor(values: readonly (readonly Part[])[]): Part[] {
+    return this.literalOf(values.map((_, index) => `(\0${index}\0)`))
+      .split('\0')
+      .flatMap((piece, index) => (index % 2 === 0 ? [piece] : (values[Number(piece)] ?? [])));
+  }
+
+  private literalOf(expressions: readonly string[]): string {
     const literals = this.key.map((column, index) => this.keys.literal(expressions[index] ?? 'null', column));
     return this.keys.concat(literals.flatMap((literal, index) => (index === 0 ? [literal] : ["','", literal])));
   }

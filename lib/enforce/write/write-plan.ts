@@ -4,6 +4,7 @@ import type { Filter } from '../condition';
 import type { Rewriter } from '../rewriter';
 import { displaces } from '../ruling';
 import type { Values } from '../template';
+import { verifyByForeseenKeys } from './by-foreseen-keys';
 import { verifyByKeys } from './by-keys';
 import { verifyByReturning, verifyInsideCte } from './by-returning';
 import { verifyLockedUpdate } from './locked-update';
@@ -85,7 +86,7 @@ function verifierFor(rewriter: Rewriter, rules: TargetRules, denials: Denials): 
   if (capabilities.has('snapshot-returning')) return verifyByReturning(rewriter, rules, denials);
   if (node.kind !== 'insert' && !capabilities.has('update-returning'))
     return verifyLockedUpdate(rewriter, rules, node, denials);
-  return verifyByKeys(rewriter, rules, denials);
+  return (capabilities.has('insert-returning') ? verifyByKeys : verifyByForeseenKeys)(rewriter, rules, denials);
 }
 
 /** What has to be shown of the written rows: that they pass their checks, and that `returning` may show them. */

@@ -1,22 +1,19 @@
-import { type Block, type Body, type Output, type Role, sameColumn } from '../analysis';
+import { type Body, type Output, type Role } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {
-  type Expression,
-  isOperation,
   lastName,
   type Query,
   type QueryBody,
   type SelectItem,
   type SelectNode,
   type StarNode,
-  unbracketed,
-  type ValueNode,
   type With,
 } from '../tree';
 import { type Position, use, visit, visitExposed } from './expressions';
 import { FromResolver, NOTHING, type Offer } from './from';
 import { dotted, expand, findRelation, lookUp } from './names';
 import { type CteEntry, emptyBody, indexByName, type Resolver, type Scope, type Surroundings } from './resolver';
+import { resolveTerm } from './terms';
 import { resolveWrite } from './writes';
 
 /** Who reads a query's result. An engine may merge a `table` or a `set` into the query that reads it. */
@@ -244,63 +241,4 @@ function labelOf(
   return first && first.kind !== 'operation'
     ? labelOf(resolver, { ...first, expression: first }, undefined)
     : undefined;
-}
-
-/** A term of `order by`, `group by` or `distinct on`, which may name a column of the result or give its position. */
-function resolveTerm(resolver: Resolver, written: Expression, at: Position): void {
-  const term = unbracketed(written);
-  const { block } = at.scope;
-  const outputs = at.scope.result ?? [];
-  const members = at.role === 'group' && resolver.has('grouping-sets') ? groupingMembers(term) : undefined;
-  if (members) {
-    const grouped = block.grouped.length;
-    for (const member of members) resolveTerm(resolver, member, at);
-    block.grouped.length = grouped;
-    return;
-  }
-  const ordinal = ordinalOf(term);
-  let chosen: readonly Output[] = [];
-  if (ordinal) {
-    block.ordinals = true;
-    if (at.scope.inner) at.scope.inner.ordinals = true;
-    // A binding that the driver fills in as text is a position too, and it may be any of them.
-    const plain = ordinal === term && /^\d+$/.test(ordinal.text);
-    const anyPosition = ordinal.type === 'number' || resolver.has('client-side-bindings');
-    chosen = plain ? outputs.slice(Number(ordinal.text) - 1, Number(ordinal.text)) : anyPosition ? outputs : [];
-  } else if (term.kind === 'column' && term.path.length === 1) {
-    const key = resolver.key(lastName(term.path).text);
-    resolver.spend(outputs.length >> 4);
-    chosen = outputs.filter(({ name }) => name !== undefined && resolver.key(name) === key);
-  }
-  use(resolver, chosen, at);
-  // In `order by` a bare alias wins on every engine. Anywhere else a column of the tables may.
-  const stored =
-    term.kind === 'column' &&
-    (at.role === 'group' || term !== written || chosen.some((output) => !output.item?.alias)) &&
-    at.scope.relations.some((each) => each.find(lastName(term.path).text).length > 0);
-  if (!ordinal && (chosen.length === 0 || stored)) visitExposed(resolver, term, at);
-  if (at.role === 'group') noteGrouped(resolver, block, term, ordinal === term || !stored ? chosen : []);
-}
-
-/** The terms inside `rollup (…)`, `cube (…)`, `grouping sets (…)` and `(a, b)`. */
-function groupingMembers(term: Expression): readonly Expression[] | undefined {
-  if (term.kind === 'call')
-    return term.path.length === 1 && ['rollup', 'cube'].includes(lastName(term.path).text) ? term.args : undefined;
-  return isOperation(term, '()') || isOperation(term, 'grouping sets') ? term.operands : undefined;
-}
-
-function noteGrouped(resolver: Resolver, block: Block, term: Expression, chosen: readonly Output[]): void {
-  const output =
-    chosen.length === 1 ? chosen[0] : term.kind === 'column' ? resolver.analysis.sites.get(term)?.output : undefined;
-  const flow = sameColumn(output);
-  if (flow) block.grouped.push(flow);
-}
-
-/** The constant inside brackets, signs and collations, which some engine takes for a position. */
-function ordinalOf(term: Expression): ValueNode | undefined {
-  if (term.kind === 'value') return term.type === 'number' || term.type === 'placeholder' ? term : undefined;
-  if (term.kind !== 'operation' || !term.operators.every((operator) => /^(\(\)|sign .|collate)$/.test(operator)))
-    return undefined;
-  const [only, second] = term.operands;
-  return only && !second ? ordinalOf(only) : undefined;
 }
