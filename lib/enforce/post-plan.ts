@@ -6,6 +6,7 @@ import { type Analysis, type Output, type Role, sameColumn } from '../sql/analys
 import { Unsupported } from '../sql/refusal';
 import { type Appearance, Carrier, isSameAppearance } from './carry';
 import type { Rewriter } from './rewriter';
+import { groupBy } from './uses';
 
 /** A column of the result: one of the statement's own, by position, or one that was added for a handler, by name. */
 export type Locator = number | string;
@@ -96,16 +97,15 @@ function planStep(
 ): PostStep {
   const { bound, table, masks } = entry;
   const { outputs } = rewriter.analysis;
-  const selected = new Map<Column, number[]>();
-  for (const [index, output] of outputs.entries()) {
+  const asStored = outputs.flatMap((output, index) => {
     const flow = sameColumn(output);
-    if (flow && isSameAppearance(flow, appearance))
-      selected.set(flow.column, [...(selected.get(flow.column) ?? []), index]);
-  }
+    return flow && isSameAppearance(flow, appearance) ? [{ column: flow.column, index }] : [];
+  });
+  const selected = groupBy(asStored, ({ column }) => column);
   // Rows are objects, so a column can be overwritten by another of the same name. A handler must not decide on such a value.
   const isReliable = reliability(rewriter, outputs);
   const placesOf = (column: Column): Locator[] => {
-    const own = selected.get(column) ?? [];
+    const own = (selected.get(column) ?? []).map(({ index }) => index);
     const reliable = own.find(isReliable);
     const first = reliable ?? fetch(column);
     const extra = fetched.get(column);

@@ -1,7 +1,9 @@
 import { type Block, type Output, sameColumn } from '../analysis';
 import { type Expression, isOperation, lastName, unbracketed, type ValueNode } from '../tree';
 import { type Position, use, visitExposed } from './expressions';
-import type { Resolver } from './resolver';
+import { indexByName, type Resolver } from './resolver';
+
+const indexes = new WeakMap<readonly Output[], Map<string, Output[]>>();
 
 /** A term of `order by`, `group by` or `distinct on`, which may name a column of the result or give its position. */
 export function resolveTerm(resolver: Resolver, written: Expression, at: Position): void {
@@ -25,9 +27,9 @@ export function resolveTerm(resolver: Resolver, written: Expression, at: Positio
     const anyPosition = ordinal.type === 'number' || resolver.has('client-side-bindings');
     chosen = plain ? outputs.slice(Number(ordinal.text) - 1, Number(ordinal.text)) : anyPosition ? outputs : [];
   } else if (term.kind === 'column' && term.path.length === 1) {
-    const key = resolver.key(lastName(term.path).text);
-    resolver.spend(outputs.length >> 4);
-    chosen = outputs.filter(({ name }) => name !== undefined && resolver.key(name) === key);
+    const index = indexes.get(outputs) ?? indexByName(resolver, outputs);
+    indexes.set(outputs, index);
+    chosen = index.get(resolver.key(lastName(term.path).text)) ?? [];
   }
   use(resolver, chosen, at);
   // In `order by` a bare alias wins on every engine. Anywhere else a column of the tables may.
