@@ -28,7 +28,7 @@ export async function withSides({ names = SIDES, open, cases }, work = () => {})
 
 /**
  * Times the sides in turn until the time is up, and returns a list of their times for each round. The order rotates
- * and then reverses, so that each side has every place equally often.
+ * one way and then the other, so that each side has every place equally often and none runs twice in a row.
  */
 async function interleave(sides, each, seconds) {
   const rounds = [];
@@ -36,8 +36,8 @@ async function interleave(sides, each, seconds) {
   const cycle = 2 * sides.length;
   while (rounds.length === 0 || rounds.length % cycle !== 0 || performance.now() < end) {
     const round = rounds.length;
-    const order = sides.map((_, place) => (place + round) % sides.length);
-    if (round % cycle >= sides.length) order.reverse();
+    const direction = round % cycle < sides.length ? 1 : sides.length - 1;
+    const order = sides.map((_, place) => (direction * (place + round)) % sides.length);
     const times = [];
     for (const index of order) times[index] = await sides[index].time(each, Math.floor(round / cycle));
     rounds.push(times);

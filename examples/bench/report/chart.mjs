@@ -11,18 +11,23 @@ const dot = (x, y) => `<circle cx="${x}" cy="${y}" r="4" fill="${BLUE}"/>`;
 const ring = (x, y) => `<circle cx="${x}" cy="${y}" r="3.5" fill="#fff" stroke="${GREY}" stroke-width="1.5"/>`;
 const tick = (x, y) => line(x, y - LINE / 2, x, y + LINE / 2, RED, 1.5);
 
-/** Round marks that take in all the values. */
-function marksFor(values) {
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const step = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5].find((each) => (high - low) / each <= 8) ?? 10;
-  const first = Math.floor(low / step);
-  const length = Math.max(2, Math.ceil(high / step) - first + 1);
-  return Array.from({ length }, (_, index) => Number(((first + index) * step).toFixed(2)));
+const ROUND = [1, 2, 0.5, 5, 10, 3, 1.5, 4, 0.8, 1.2, 0.6, 0.7, 0.9, 1.1, 1.3, 1.4, 0.95, 1.05, 0.98, 1.02, 20, 50];
+
+/** The scale is logarithmic, so that one large ratio leaves room for those near 1. */
+function scaleFor(values) {
+  const [low, high] = [Math.log(Math.min(...values) / 1.02), Math.log(Math.max(...values) * 1.02)];
+  const x = (value) => Math.round(LEFT + ((Math.log(value) - low) / (high - low)) * (RIGHT - LEFT));
+  const marks = [];
+  for (const mark of ROUND)
+    if (x(mark) >= LEFT && x(mark) <= RIGHT && marks.every((other) => Math.abs(x(other) - x(mark)) >= 40))
+      marks.push(mark);
+  return { x, marks };
 }
 
 function panel(title, points, top) {
-  const marks = marksFor(points.flatMap(({ ratios, control, limit = 1 }) => [1, limit, median(control), ...ratios]));
-  const x = (value) => Math.round(LEFT + ((value - marks[0]) / (marks.at(-1) - marks[0])) * (RIGHT - LEFT));
+  const { x, marks } = scaleFor(
+    points.flatMap(({ ratios, control, limit = 1 }) => [1, limit, median(control), ...ratios]),
+  );
   const [first, bottom] = [top + 24, top + 16 + LINE * points.length];
   const parts = [text(16, top, title, 'font-weight="bold" font-size="13"')];
   for (const mark of marks) {
@@ -52,6 +57,7 @@ export function chart(panels) {
       text(48, 20, 'Estrela ÷ inline, with the range over sets of processes'),
     ],
     [ring(420, 20), text(432, 20, 'Control: inline ÷ inline'), tick(610, 20), text(620, 20, 'Target')],
+    [text(WIDTH - 16, 20, 'Logarithmic scales', 'text-anchor="end"')],
   ].flat();
   let top = 52;
   for (const [title, rows] of panels) {

@@ -33,22 +33,20 @@ async function describeRun(lab) {
   };
 }
 
-/** Names each run that the figures come from, and under it what differs from the run before. */
+/** Names each run that the figures come from, and then what they ran on. */
 function describeRuns(records) {
   const runs = [...new Set(records.map(({ run }) => JSON.stringify(run)))];
-  const lines = runs.flatMap((key) => {
-    const { command, quick, minutes, machine, versions } = JSON.parse(key);
+  const commands = runs.map((key) => {
+    const { command, quick, minutes } = JSON.parse(key);
     const names = records.filter(({ run }) => JSON.stringify(run) === key).map(({ name }) => name);
     const caveat = quick
       ? ' **A quick run: its figures are rough, and its largest sizes are a tenth of those in the text.**'
       : '';
-    return [
-      `- \`${command}\` (${minutes} min): ${names.join(', ')}.${caveat}`,
-      `  - Hardware: ${machine}.`,
-      `  - Versions: ${versions}.`,
-    ];
+    return `\`${command}\` (${minutes} min): ${names.join(', ')}.${caveat}`;
   });
-  return [...new Set(lines)].join('\n');
+  const hardware = records.map(({ run }) => `Hardware: ${run.machine}.`);
+  const versions = records.map(({ run }) => `Versions: ${run.versions}.`);
+  return [...new Set([...commands, ...hardware, ...versions])].map((line) => `- ${line}`).join('\n');
 }
 
 /** Replaces what stands between `<!-- name -->` and `<!-- /name -->`, for each name. */

@@ -29,7 +29,7 @@ export function open({ side, guarded, folder }) {
     },
     async time(each, turn) {
       const run = await prepare(each);
-      const inputs = times(each.batch, (index) => inputOf(each, turn * each.batch + index));
+      const inputs = times(each.batch, (nth) => inputOf(each, turn * each.batch + nth - 1));
       const start = performance.now();
       for (const input of inputs) await run(input);
       return (performance.now() - start) / inputs.length;
