@@ -58,11 +58,14 @@ function describe(error: ErrorObject): Violation {
       );
     }
     case 'const':
+      if (data === String(params.allowedValue)) return say(`${subject} must be a number. Write it without quotes.`);
       return say(`${subject} must be ${JSON.stringify(params.allowedValue)}, the only one that this release reads.`);
     case 'type': {
       const types = [params.type].flat().map(String);
       const expected = `${subject} must be ${types.map((type) => TYPE_NAMES[type] ?? type).join(' or ')}`;
       if (data === null) return say(`${expected}, and is empty.`);
+      if (types.includes('integer') && typeof data === 'string' && /^\d+$/.test(data))
+        return say(`${expected}. Write it without quotes.`);
       if (types.includes('boolean') && typeof data === 'string')
         return say(`${expected}. YAML 1.2 reads ${JSON.stringify(data.slice(0, 40))} as text.`);
       return say(

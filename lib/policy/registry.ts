@@ -1,6 +1,7 @@
-import { statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { readdirSync, statSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
 import { invalidPolicy, type Problem } from '../errors';
+import { didYouMean } from '../suggest';
 import { violations } from './json-schema';
 import type { Policy, Registry } from './policy';
 import { type Entry, list, readPolicy } from './read-policy';
@@ -54,7 +55,7 @@ export function inspectRegistry(
       problems.push(
         policy.problem(
           'handler',
-          `The handler's file does not exist: ${policy.body.text}. Its path is relative to the policy file.`,
+          `The handler's file does not exist: ${policy.body.text}. Its path is relative to the policy file.${nearFile(policy.body)}`,
         ),
       );
     } else if (policy) policies.push(policy);
@@ -79,6 +80,18 @@ export function handlerFile(path: string): string | undefined {
       return false;
     }
   });
+}
+
+function nearFile({ text, path }: { text: string; path: string }): string {
+  const folder = text.slice(0, Math.max(0, text.lastIndexOf(basename(path))));
+  try {
+    return didYouMean(
+      folder + basename(path),
+      readdirSync(dirname(path)).map((name) => folder + name),
+    );
+  } catch {
+    return '';
+  }
 }
 
 export function throwProblems(problems: readonly Problem[]): void {

@@ -23,6 +23,11 @@ const MOST_BYTES = 4 * 1024 * 1024;
 /** Values in the file once every alias is spelled out. */
 const MOST_VALUES = 500_000;
 
+const PASTED: readonly [line: RegExp, message: string][] = [
+  [/^```/, 'This line is a Markdown code fence. Remove it, and the one that closes it.'],
+  [/^[ -]*([\w.]+:)?\u00a0/, 'This line has a no-break space, which YAML takes for a letter. Type an ordinary space.'],
+];
+
 /** Reads one YAML document as people save it. Whatever is wrong is an `INVALID_POLICY` that names the cause. */
 export function readYamlFile(file: string, shownAs = file): YamlFile {
   const fail = (message: string, line?: number, cause?: unknown): never => {
@@ -41,6 +46,11 @@ export function readYamlFile(file: string, shownAs = file): YamlFile {
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
     const line = error.mark?.line;
+    // What comes along from a web page trips the parser only some lines later.
+    for (const [pattern, message] of PASTED) {
+      const index = text.split('\n', (line ?? 0) + 1).findIndex((each) => pattern.test(each));
+      if (index >= 0) fail(message, index + 1);
+    }
     fail(explain(error.reason, text.split('\n')[line ?? -1] ?? ''), line === undefined ? undefined : line + 1);
   }
   const [value, ...more] = documents.filter((document) => document !== null && document !== undefined);

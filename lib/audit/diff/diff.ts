@@ -84,7 +84,18 @@ function compareTable(pair: Pair, table: Table, action: Action, prints: Fingerpr
   const policies = policiesOn(pair, table).filter(({ policy }) => policy.actions.includes(action));
   if (policies.length === 0) return [];
   const statements = new Statements(table, columnsToProbe(pair, table), policies, action);
+  const terms = new Map(policies.map((bound) => [bound, prints.whole(bound.policy)]));
+  const termsUnder = (registry: BoundRegistry, apis: readonly string[]) =>
+    registry
+      .naming(table)
+      .filter(({ policy }) => policy.apis?.some((api) => apis.includes(api)) ?? true)
+      .flatMap((bound) =>
+        terms.has(bound) ? `${bound.policy.apis ? 'api' : 'general'} ${terms.get(bound) ?? ''}` : [],
+      )
+      .join('\n');
   const findUnder = (apis: readonly string[], known: readonly Finding[] = []): Finding[] => {
+    // Most edits touch few APIs, and a large file has thousands of pairs of them.
+    if (termsUnder(pair[0], apis) === termsUnder(pair[1], apis)) return [];
     const found: Finding[] = [];
     for (const probe of statements.probes) {
       const [before, after] = [accessOf(pair[0], action, apis, probe), accessOf(pair[1], action, apis, probe)];

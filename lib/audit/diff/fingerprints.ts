@@ -47,6 +47,14 @@ export class Fingerprints {
     return policy.check === undefined ? this.body(policy) : conditionKey(policy.check);
   }
 
+  /** Equal for policies that differ in no more than name, description, APIs and place. */
+  whole(policy: Policy): string {
+    const { trigger, phase, body, unless, masks, needs, filterable } = policy;
+    const terms = [trigger, phase, body.kind === 'allow' && body.allow, unless, masks, needs, filterable];
+    const text = JSON.stringify(terms, (key, value: unknown) => (key === 'line' ? undefined : value));
+    return JSON.stringify([text, this.body(policy), this.check(policy)]);
+  }
+
   /** A handler is its module and all that this imports by a relative path. */
   private digest(entry: string): string {
     const known = this.digests.get(entry);

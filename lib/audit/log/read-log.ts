@@ -36,7 +36,7 @@ function readRecord(text: string, place: string): LogRecord | undefined {
   try {
     value = JSON.parse(text);
   } catch {
-    if (/^\{\s*("|$)/.test(text)) return undefined;
+    if (isCutShort(text)) return undefined;
     throw new CannotRun(`${place}: This line is not JSON. A decision log has one JSON object on each line.`);
   }
   const version = (value as { version?: unknown } | null)?.version;
@@ -44,9 +44,9 @@ function readRecord(text: string, place: string): LogRecord | undefined {
     throw new CannotRun(
       `${place}: This line has no "version", so it is no decision. Keep decisions in a log of their own.`,
     );
-  if (version !== LOG_VERSION)
+  if (typeof version === 'number' && version !== LOG_VERSION)
     throw new CannotRun(
-      `${place}: This line has version ${JSON.stringify(version).slice(0, 20)}, and this release reads version ${LOG_VERSION}. Upgrade knex-estrela.`,
+      `${place}: This line has version ${version}, and this release reads version ${LOG_VERSION}. Upgrade knex-estrela.`,
     );
   const [violation] = violations('decision-log.schema.json', value);
   if (violation) throw new CannotRun(`${place}: ${violation.message}`);
@@ -54,6 +54,12 @@ function readRecord(text: string, place: string): LogRecord | undefined {
   if (text.includes('\ufffd') && JSON.stringify([record.apis, record.uses, record.applied]).includes('\ufffd'))
     throw new CannotRun(`${place}: A name on this line is not valid UTF-8. Save the log as UTF-8.`);
   return record;
+}
+
+/** It starts as a record does, and leaves a string or a brace open. */
+function isCutShort(text: string): boolean {
+  const bare = text.replace(/\\./g, '').replace(/"[^"]*"/g, '');
+  return /^\{\s*("|$)/.test(text) && (bare.includes('"') || bare.split('{').length !== bare.split('}').length);
 }
 
 async function* linesOf(file: string): AsyncGenerator<string> {

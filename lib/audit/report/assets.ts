@@ -25,7 +25,7 @@ caption { padding-bottom: .2rem; font-size: 1.05rem; font-weight: 700; text-alig
 th, td { padding: .45rem .6rem; border: 1px solid var(--rule); text-align: left; vertical-align: top; overflow-wrap: anywhere; }
 th { background: var(--wash); }
 thead th:first-child { width: 11rem; }
-.wide thead th + th { width: 15rem; }
+.count { white-space: nowrap; }
 body:has(#reasons:not(:checked)) .effect { display: none; }
 .level { display: inline-block; padding: 0 .5rem; border: 1px solid; border-radius: 1rem; font-size: .85em; font-weight: 600; white-space: nowrap; }
 .open { color: #14612e; background: #e2f5e8; }

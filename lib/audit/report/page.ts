@@ -8,9 +8,9 @@ import type { Cell, Effect, Grid, PolicyCard, Report } from './model';
 
 const LEGEND: Readonly<Record<Level, string>> = {
   open: 'every row, for anyone',
-  filtered: 'some rows, or some users',
-  masked: 'the value may be changed or hidden',
-  'aggregate only': 'statistics, and no single value',
+  filtered: 'some rows or users',
+  masked: 'changed or hidden',
+  'aggregate only': 'statistics alone',
   denied: 'nothing',
 };
 
@@ -24,7 +24,7 @@ const SECTIONS: Readonly<Record<Action, readonly [title: string, lead: string]>>
   delete: ['Delete', 'A row has to be allowed by every column of its table.'],
 };
 
-/** More APIs than this scroll sideways. */
+/** More APIs than this would not fit a printed page, so their table is continued below. */
 const MOST_ABREAST = 5;
 
 /** One page that needs no network. Its content security policy lets only its own script and style run. */
@@ -50,7 +50,7 @@ export function renderReport(report: Report): string {
 <body>
 <header>
 <h1>Who can access what</h1>
-<p class="soft">From the ${plural(policies.length, 'policy', 'policies')} in <code>${file}</code>. An API is an endpoint of the application.
+<p class="soft">From the ${plural(policies.length, 'policy', 'policies')} in <code>${file}</code>. An API is an endpoint of the application.<br>
 In a condition, <code>:user.id</code> is the id of whoever asks. Code inside <code>estrela.unrestricted()</code> is bound by none of this.</p>
 ${notes.map((note) => markup`<p class="note">${note}</p>`)}
 ${functions.length > 0 && markup`<p class="note">Any statement may call these stored functions, and what they read is not filtered: <code>${functions.join(', ')}</code>.</p>`}
@@ -84,18 +84,22 @@ function badge(level: string): Html {
   return markup`<span class="level ${level.replace(' ', '-')}">${level}</span>`;
 }
 
-function renderGrid({ table, apis, rows }: Grid, cards: Cards): Html {
-  const heads = apis.map((names) =>
-    names.length > 0 ? joined(names, markup`<br>`) : apis.length > 1 ? 'Any other API' : 'Any API',
-  );
-  const body = rows.map(({ columns, cells }) => {
-    const names = columns.flatMap((column) => (column === null ? [] : `${table}.${column}`));
-    const labels = columns.map((column) => column ?? markup`<span class="soft">(number of rows)</span>`);
-    return markup`<tr data-columns="${[table, ...names].join(' ')}" data-apis="${apis.flat().join(' ')}"><th scope="row">${joined(labels, ', ')}</th>${cells.map((cell) => renderCell(cell, cards))}</tr>\n`;
-  });
-  return markup`<div class="grid${apis.length > MOST_ABREAST && ' wide'}"><table><caption>${table}</caption>
+function renderGrid({ table, apis, rows }: Grid, cards: Cards): Html[] {
+  const general = apis.length > 1 ? 'Any other API' : 'Any API';
+  const starts = [...apis.keys()].filter((index) => index % MOST_ABREAST === 0);
+  return starts.map((start) => {
+    const part = <Item>(items: readonly Item[]) => items.slice(start, start + MOST_ABREAST);
+    const heads = part(apis).map((names) => (names.length > 0 ? joined(names, markup`<br>`) : general));
+    const body = rows.map(({ columns, cells }) => {
+      const names = columns.flatMap((column) => (column === null ? [] : `${table}.${column}`));
+      const labels = columns.map((column) => column ?? markup`<span class="soft count">(number of rows)</span>`);
+      return markup`<tr data-columns="${[table, ...names].join(' ')}" data-apis="${part(apis).flat().join(' ')}">
+<th scope="row">${joined(labels, ', ')}</th>${part(cells).map((cell) => renderCell(cell, cards))}</tr>\n`;
+    });
+    return markup`<div class="grid"><table><caption>${table}${start > 0 && ', continued'}</caption>
 <thead><tr><th scope="col">Column</th>${heads.map((head) => markup`<th scope="col">${head}</th>`)}</tr></thead>
 <tbody>${body}</tbody></table></div>\n`;
+  });
 }
 
 function renderCell({ level, rules }: Cell, cards: Cards): Html {

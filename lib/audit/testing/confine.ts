@@ -1,13 +1,20 @@
-import { keyOf, setOf } from '../../dialects/dialect';
+import { type EngineName, keyOf, setOf } from '../../dialects/dialect';
 import { tokenize } from '../../sql/lexer';
 import { CannotRun } from '../cannot-run';
 import type { Database } from '../database/database';
 
-const VERBS = setOf('( select with values insert replace update delete begin commit rollback savepoint release pragma');
+const ROW_VERBS = '( select with values insert replace update delete begin commit rollback savepoint release';
+
+const VERBS: Readonly<Record<EngineName, ReadonlySet<string>>> = {
+  mysql: setOf(ROW_VERBS),
+  postgres: setOf(ROW_VERBS),
+  // Enforcement reads the catalog with pragmas, and checks `replace` with a temporary trigger.
+  sqlite: setOf(`${ROW_VERBS} pragma create drop end`),
+};
 
 /**
- * Stops any statement that could leave a sandbox, a handler's included. A PostgreSQL connection cannot reach another
- * database. On SQLite it would take `attach`, and on MySQL `use` or a qualified name. Returns a way to run one's own.
+ * Stops any statement that could leave a sandbox, a handler's included. On SQLite that would take `attach`, and on MySQL
+ * `use` or a qualified name; a PostgreSQL connection cannot reach another database. Returns a way to run one's own.
  */
 export async function confine({ knex, engine, ask }: Database, own: string) {
   const elsewhere = new Set<string>();
@@ -21,15 +28,15 @@ export async function confine({ knex, engine, ask }: Database, own: string) {
   }
   let trusted = false;
   knex.on('query', ({ sql }: { sql: string }) => {
-    if (trusted || engine.name === 'postgres') return;
-    const words = tokenize(sql, engine.syntax).map((token) => token.text.toLowerCase());
-    const second = words.indexOf(';');
-    if (!VERBS.has(words[0] ?? '') || (second >= 0 && second < words.length - 1))
-      throw new CannotRun('A test may only read and write rows, one statement at a time.');
+    if (trusted) return;
+    // Enforcement reads MySQL's settings, whose @@ the lexer refuses.
+    const words = tokenize(sql.replace(/@@(?=[a-z])/g, ''), engine.syntax).map((token) => token.text.toLowerCase());
     for (const [index, word] of words.entries()) {
-      const [schema = '', name = ''] = [words[index - 1], words[index + 1]];
-      if (word === '.' && elsewhere.has(`${schema}\0${name}`))
-        throw new CannotRun(`${schema}.${name} is outside the scratch database, so a test may not touch it.`);
+      const [before = ';', after = ''] = [words[index - 1], words[index + 1]];
+      if (before === ';' && !VERBS[engine.name].has(word))
+        throw new CannotRun(`A test may only read and write rows, and not run "${word}".`);
+      if (word === '.' && elsewhere.has(`${before}\0${after}`))
+        throw new CannotRun(`${before}.${after} is outside the scratch database, so a test may not touch it.`);
     }
   });
   return async <T>(work: () => Promise<T>): Promise<T> => {

@@ -45,7 +45,9 @@ export async function withSandbox<T>(
   };
   for (const signal of SIGNALS) process.once(signal, interrupted);
   try {
-    database = await Database.open({ ...source, config: { ...source.config, connection } as Knex.Config });
+    // A search path that is set on a PostgreSQL database does not come along to another.
+    const searchPath = server?.engine.searchPath;
+    database = await Database.open({ ...source, config: { ...source.config, connection, searchPath } as Knex.Config });
     await requireIsolation(database, name);
     await createTables(database, shapes);
     const description = server ? `a scratch ${server.engine.name} database` : 'SQLite in memory';
