@@ -6,6 +6,20 @@ export type Row = Record<string, unknown>;
 /** Runs one of Estrela's own statements and returns its rows. */
 export type Ask = (sql: string, bindings?: readonly unknown[]) => Promise<Row[]>;
 
+export interface Definition {
+  readonly name: string;
+  readonly text: string;
+  readonly seesWrites: boolean;
+}
+
+export function toDefinitions(rows: readonly Row[]): Definition[] {
+  return rows.map((row) => ({
+    name: keyOf(row, 'name'),
+    text: row.body ? keyOf(row, 'body') : '',
+    seesWrites: Number(row.sees) === 1,
+  }));
+}
+
 export type EngineName = 'mysql' | 'postgres' | 'sqlite';
 
 export interface Dialect {
@@ -31,6 +45,8 @@ export interface Engine extends Language {
   /** The name that a column gets from the text of its expression. */
   readonly labelOf: (text: string) => string;
   readonly readTables: (ask: Ask, schemas: readonly string[]) => Promise<Table[]>;
+  /** The text of views and stored functions; empty where it cannot be seen. `seesWrites`: used in a check, it sees the rows just written. */
+  readonly readDefinitions: (ask: Ask) => Promise<Definition[]>;
   /** A cheap value that changes whenever the schema does, where the engine has one. */
   readonly schemaVersion?: (ask: Ask) => Promise<string>;
   /** Ends a derived table so that the engine neither merges it nor pushes conditions into it. */

@@ -14,6 +14,7 @@ import {
   quoteWith,
   type Row,
   setOf,
+  toDefinitions,
 } from './dialect';
 import { MYSQL_FUNCTIONS } from './functions/mysql';
 
@@ -138,6 +139,11 @@ async function connect(ask: Ask): Promise<Engine> {
     quote: quoteWith('`'),
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables,
+    readDefinitions: async (asker) =>
+      toDefinitions(
+        await asker(`select table_name as name, view_definition as body, 1 as sees from information_schema.views where table_schema <> 'sys'
+        union all select routine_name, routine_definition, 1 from information_schema.routines where routine_schema <> 'sys'`),
+      ),
     fence: 'limit 18446744073709551615',
     unfolded: { test: ['(select 1 from dual where ', ') = 1'] },
     lists: { empty: 'select null from dual where false' },

@@ -12,6 +12,7 @@ import {
   placeholders,
   quoteWith,
   setOf,
+  toDefinitions,
 } from './dialect';
 import { POSTGRES_FUNCTIONS } from './functions/postgres';
 
@@ -114,6 +115,12 @@ async function connect(ask: Ask): Promise<Engine> {
     quote: quoteWith('"'),
     labelOf: same,
     readTables,
+    readDefinitions: async (asker) =>
+      toDefinitions(
+        await asker(`select proname::text as name, pg_catalog.pg_get_functiondef(oid) as body, (provolatile = 'v')::int as sees
+        from pg_catalog.pg_proc where prokind in ('f', 'p') and pronamespace::regnamespace::text not in ('pg_catalog', 'information_schema')
+        union all select viewname::text, definition, 0 from pg_catalog.pg_views where schemaname not in ('pg_catalog', 'information_schema')`),
+      ),
     fence: 'offset 0',
     lists: 'array',
     // `random()` keeps the planner from evaluating the cast ahead of time.

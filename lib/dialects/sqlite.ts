@@ -11,6 +11,7 @@ import {
   quoteWith,
   type Row,
   setOf,
+  toDefinitions,
 } from './dialect';
 import { SQLITE_FUNCTIONS } from './functions/sqlite';
 
@@ -87,6 +88,14 @@ async function connect(ask: Ask): Promise<Engine> {
       readTables(
         asker,
         searchPath.filter((name) => schemas.includes(name)),
+      ),
+    readDefinitions: async (asker) =>
+      toDefinitions(
+        await asker(
+          searchPath
+            .map((name) => `select name, sql as body, 1 as sees from ${quote(name)}.sqlite_master where type = 'view'`)
+            .join(' union all '),
+        ),
       ),
     schemaVersion: async (asker) => {
       let version = '';

@@ -28,7 +28,8 @@ export interface Loan {
   builder(table: Table): { readonly query: unknown; readonly condition: () => Statement | undefined };
   /** Calls the handler so that a statement on the guarded instance fails, where it would wait for this very connection. */
   call<T>(handler: () => T): T;
-  end(): void;
+  /** False if a lookup is still under way. */
+  end(): boolean;
 }
 
 /** The connection that a statement is to run on. It is all that enforcement knows of Knex. */

@@ -9,6 +9,7 @@ import { Unsupported } from '../sql/refusal';
 import { RESERVED_PREFIX } from '../sql/scanner';
 import { type Expression, lastName, type Span, unbracketed } from '../sql/tree';
 import { Edits, Rank } from './edits';
+import { type Expected, expectedTypes } from './expected-types';
 import { type Attribute, type Part, sql } from './template';
 
 /** A policy's condition, resolved against one table. */
@@ -18,6 +19,7 @@ export interface Condition {
   readonly parsed: Parsed<Expression>;
   readonly analysis: Analysis;
   readonly subject?: TableRef;
+  readonly expected: ReadonlyMap<number, Expected>;
 }
 
 /** What a row has to pass. Without a condition, no row does. */
@@ -55,7 +57,7 @@ export function compileCondition(text: string, policy: Policy, table: Table, set
   const { analysis, subject } = analyseCondition(text, parsed.tree, table, setting);
   if (analysis.writes.length > 0)
     throw new Unsupported('a write inside a condition', analysis.writes[0]?.node.start ?? 0, 'A condition only reads.');
-  return { policy, table, parsed, analysis, subject };
+  return { policy, table, parsed, analysis, subject, expected: expectedTypes(parsed.tree, analysis) };
 }
 
 /** The columns of the filtered row that a part of a condition reads. */
@@ -134,8 +136,9 @@ function render(condition: Condition, source: number, placement: Placement, engi
 
   let index = 0;
   for (const token of parsed.parameters) {
-    if (token.kind === 'placeholder') edits.replace(token, [{ kind: 'binding', source, index: index++ }]);
-    else bindAttribute(edits, token, condition.policy, engine);
+    const expected = condition.expected.get(token.start);
+    if (token.kind === 'placeholder') edits.replace(token, [{ kind: 'binding', source, index: index++, expected }]);
+    else bindAttribute(edits, token, condition, engine);
   }
   if (placement.fewRows && engine.capabilities.has('whole-in-subqueries')) lookUpMembers(edits, parsed.tree);
   return edits.render(parsed.tree);
@@ -154,16 +157,16 @@ function lookUpMembers(edits: Edits, written: Expression): void {
   edits.replace(part, sql` exists (with ${name} (${name}) as ${edits.render(set)} ${lookup}) `);
 }
 
-function bindAttribute(edits: Edits, token: Token, policy: Policy, engine: Engine): void {
+function bindAttribute(edits: Edits, token: Token, { policy, expected }: Condition, engine: Engine): void {
   const before = /(\bnot\s+)?\bin\s*\(\s*$/i.exec(edits.text.slice(0, token.start));
   const after = edits.text.slice(token.end);
   const list = before !== null && /^\s*\)/.test(after);
-  const part = attributeOf(token.text, policy, list);
+  const part = { ...attributeOf(token.text, policy, list), expected: expected.get(token.start) };
   if (list && engine.lists === 'array') {
     edits.replace({ start: before.index, end: token.end }, [before[1] ? '<> all (' : '= any (', part]);
   } else {
-    // PostgreSQL cannot infer the type of `$1 is null`.
-    const untyped = engine.capabilities.has('typed-bindings') && /^\s*is\s*(not\s*)?null\b/i.test(after);
-    edits.replace(token, untyped ? [part, '::text'] : [part]);
+    // PostgreSQL cannot infer the type of `$1 is null`, and takes `$1 < $2` for text.
+    const cast = /^\s*is\s*(not\s*)?null\b/i.test(after) ? '::text' : part.expected === 'number' ? '::numeric' : '';
+    edits.replace(token, [part, engine.capabilities.has('typed-bindings') ? cast : '']);
   }
 }

@@ -57,8 +57,7 @@ export class HandlerCalls {
       if (!handler) throw new Misuse('is not loaded.');
       returned = loan.call(() => handler(input, context));
       if (isThenable(returned)) return this.awaiting(policy, loan, returned, finish);
-      loan.end();
-      return finish(returned);
+      return conclude(loan, returned, finish);
     } catch (error) {
       loan.end();
       throw blame(policy, error);
@@ -92,9 +91,14 @@ export class HandlerCalls {
         () => fail(new Misuse(`did not return within ${this.timeout} ms (limits.handlerTimeout).`)),
         this.timeout,
       );
-      Promise.resolve(returned).then((value) => settle(() => finish(value)), fail);
+      Promise.resolve(returned).then((value) => settle(() => conclude(loan, value, finish)), fail);
     });
   }
+}
+
+function conclude<T>(loan: Loan, returned: unknown, finish: (returned: unknown) => T): T {
+  if (loan.end()) return finish(returned);
+  throw new Misuse('returned before its lookups had finished, as with forEach(async …). Await them.');
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {

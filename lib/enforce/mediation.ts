@@ -9,6 +9,7 @@ import { type Eventually, HandlerCalls } from './handlers';
 import { plainLayout, type Shape } from './layout';
 import { isStaleName, type Planned, type PlanningOptions, planStatement } from './planner';
 import { postEvaluate } from './post-eval';
+import { withholdValues } from './quoted-values';
 import { compileStrip } from './row-code';
 import type { Rulebook } from './rulebook';
 import type { Snapshot } from './snapshot';
@@ -120,15 +121,13 @@ export class Mediation {
   /** Learns from an error, and returns what to throw in its place. */
   failed(error: unknown): unknown {
     if (!(error instanceof Error) || error instanceof EstrelaError) return error;
-    const { code } = error as { code?: unknown };
     const { plan } = this.trace;
     if (this.settings.dialect.isSchemaError(error)) this.rulebook.snapshots.expire();
-    // PostgreSQL prints the whole row that breaks a check or not-null constraint, unreadable columns and all.
-    if (plan?.quotesRows && (code === '23502' || code === '23514')) Object.assign(error, { detail: undefined });
+    if (plan) withholdValues(error, plan.unquotable);
     return plan?.write?.denials.translate(error) ?? error;
   }
 
-  private async write(planned: Planned, { verifier, raises, denials }: WritePlan): Promise<Result> {
+  private async write(planned: Planned, { verifier, raises, vet, denials }: WritePlan): Promise<Result> {
     const { channel } = this;
     const { plan, values } = planned;
     const verify = verifier(values);
@@ -142,6 +141,7 @@ export class Mediation {
     };
     if (!verify && !aborts && !plan.post) return (await unverified()).result;
     if (returns) channel.requireFlatRows();
+    if (verify ?? raises) await vet(channel);
     // Post handlers run before the commit, so that one that fails leaves nothing written.
     return channel.atomically(async () => {
       try {

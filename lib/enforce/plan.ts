@@ -7,6 +7,7 @@ import type { Analysis, TableRef } from '../sql/analysis';
 import type { Condition, Filter } from './condition';
 import { countedColumns, requireGroupSize } from './group-size';
 import { planPost, type PostPlan, refuseMaskedUses } from './post-plan';
+import { type Unquotable, unquotable } from './quoted-values';
 import { type Reading, Rewriter } from './rewriter';
 import { applyRowFilters } from './row-filters';
 import type { Ruling, WriteRuling } from './ruling';
@@ -35,8 +36,7 @@ export interface Plan {
   readonly watched?: { readonly tables: readonly Table[]; readonly inResult: boolean };
   /** The names of the result's columns when they were last found to be as expected. */
   fields?: readonly string[];
-  /** It changes rows that the user may not read in full, which an engine's error can quote. */
-  readonly quotesRows: boolean;
+  readonly unquotable: Unquotable;
 }
 
 export function describeFields(fields: readonly Field[], snapshot: Snapshot): string {
@@ -127,7 +127,7 @@ export function buildPlan(reading: Reading, ruling: Ruling, variant: Variant, sn
     post,
     write,
     watched: watchedTables(analysis, ruling, post !== undefined),
-    quotesRows: ruling.writes.some(({ action, use }) => action !== 'insert' && !ruling.isOpen(use.table)),
+    unquotable: unquotable(ruling),
   };
 }
 

@@ -51,7 +51,11 @@ export function refuseMaskedUses({ uses }: Analysis, applied: readonly Applied[]
     for (const { ref, column, role } of masks.length > 0 ? uses : []) {
       const tolerable = role === 'filter' || role === 'sort';
       if (role === 'select' || ref.table !== table || !masks.includes(column) || (filterable && tolerable)) continue;
-      const advice = tolerable ? ', or accept that with "filterable: true" on the policy' : '';
+      const advice = tolerable
+        ? ', or accept that with "filterable: true" on the policy'
+        : role === 'distinct'
+          ? ": group by the table's key, or use whereExists, in place of distinct"
+          : '';
       const message = `The statement ${ROLES[role]} ${table.name}.${column.name}, which would reveal what the policy "${name}" masks. Select the column as it is${advice}.`;
       throw new EstrelaError('MASKED_USE', printable(message), { policy: name });
     }

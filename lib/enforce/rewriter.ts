@@ -1,7 +1,7 @@
 import type { Catalog, Column } from '../catalog';
 import { visibleColumns } from '../catalog';
 import type { Engine } from '../dialects/dialect';
-import type { Analysis, Block, TableRef } from '../sql/analysis';
+import type { Analysis, Block, Relation, TableRef } from '../sql/analysis';
 import type { Hazards } from '../sql/hazards';
 import type { Parsed } from '../sql/parse';
 import { RESERVED_PREFIX } from '../sql/scanner';
@@ -65,10 +65,15 @@ export class Rewriter {
     const parts = alias ? [alias] : this.wrapped.has(ref) ? path.slice(-1) : path;
     const locks =
       this.engine.capabilities.has('shallow-locks') && this.analysis.writes.some(({ node }) => node.kind === 'update');
+    const twin = (other: Relation) => other.ref !== ref && other.name === lastName(parts).text;
+    const schema =
+      !alias && parts.length === 1 && !this.wrapped.has(ref) && ref.block.relations.some(twin)
+        ? `${this.engine.quote(ref.table.schema)}.`
+        : '';
     return {
       locks,
       name: lastName(parts).text,
-      qualifier: parts.map((part) => this.engine.quote(part.text)).join('.'),
+      qualifier: schema + parts.map((part) => this.engine.quote(part.text)).join('.'),
     };
   }
 

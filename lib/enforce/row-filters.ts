@@ -36,8 +36,11 @@ export function applyRowFilters(
     const own = block === analysis.top && host === 'where';
     const alone =
       own && block.relations.length === 1 && hazardous.every((expression) => where && isWithin(expression, where));
-    const inPlace =
-      host && (hazardous.length === 0 || alone || (own && ref.searched) || (written.has(ref) && !ref.optional));
+    // A derived table cannot be searched, and has no key by which its other columns could be grouped.
+    const having = block.select?.having.condition;
+    const pinned =
+      own && (ref.searched || isGroupedByKey(rewriter, ref)) && !(having && isSuspect(rewriter, having, true));
+    const inPlace = host && (hazardous.length === 0 || alone || pinned || (written.has(ref) && !ref.optional));
     if (!inPlace) {
       if (written.has(ref))
         throw new Unsupported(
@@ -75,6 +78,28 @@ function isWithin(inner: Span, outer: Span): boolean {
   return inner.start >= outer.start && inner.end <= outer.end;
 }
 
+/** Whether a condition can fail, itself or in what a subquery, an alias or a derived table's column stands for. */
+function isSuspect(rewriter: Rewriter, condition: Expression, grouped = false): boolean {
+  const { sites, blocks } = rewriter.analysis;
+  // A condition on an aggregate has to wait for the groups, and so for the filter.
+  const waits = (part: Expression) => blocks.some((block) => block.aggregates.some(({ call }) => call === part));
+  const opaque = (part: Expression) =>
+    part.kind === 'subquery' || (part.kind === 'column' && !sameColumn(sites.get(part)?.output));
+  return conjuncts(condition).some(
+    (each) =>
+      !(grouped && !isOperation(each, 'or') && contains(each, waits)) &&
+      (rewriter.isHazardous(each) || contains(each, opaque)),
+  );
+}
+
+function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
+  const grouped = ref.block.grouped.filter((flow) => flow.ref === ref).map((flow) => flow.column.name);
+  const key = ref.table.keys.find((each) => each.primary)?.columns;
+  return (
+    engine.capabilities.has('strict-grouping') && key !== undefined && key.every((column) => grouped.includes(column))
+  );
+}
+
 /** The harmless conjuncts stay bare, so that they can still use an index. */
 function shield(
   rewriter: Rewriter,
@@ -94,9 +119,7 @@ function shield(
       inSight.map((ref) => rewriter.condition(ref, filtersByRef.get(ref) ?? [])),
       ' and ',
     );
-    const risky = conjuncts(condition).filter(
-      (each) => rewriter.isHazardous(each) || contains(each, (part) => part.kind === 'subquery'),
-    );
+    const risky = conjuncts(condition).filter((each) => isSuspect(rewriter, each));
     // One shield for all, where there are so many that the copies of the filter would outweigh the statement.
     for (const conjunct of risky.length > 16 ? [condition] : risky)
       rewriter.shield(conjunct, sql`${open}${guard}${close}`);
@@ -158,16 +181,15 @@ function derive(
     sql`(select ${columns} from ${stored}${hints} where ${joinParts(conditions, ' and ')}${fenced ? ` ${engine.fence}` : ''}${lock}) as ${name}${renames}`,
   );
 
-  const key = table.keys.find((each) => each.primary)?.columns;
-  const grouped = block.grouped.filter((flow) => flow.ref === ref).map((flow) => flow.column.name);
-  if (engine.capabilities.has('strict-grouping') && key?.every((column) => grouped.includes(column))) {
-    const dependent = rewriter.analysis.uses.filter(
-      (use) =>
-        use.ref === ref && use.direct && !use.aggregate && use.role !== 'filter' && !grouped.includes(use.column.name),
-    );
-    for (const column of new Set(dependent.map((use) => use.column)))
-      rewriter.addToGroupBy(block, rewriter.column(ref, column));
-  }
+  if (!isGroupedByKey(rewriter, ref)) return;
+  const { select } = block;
+  const isUngrouped = (each: Span) => !select?.from || each.start < select.from.start || each.start >= select.where.end;
+  const named = nodes.filter(isUngrouped).map((each) => sameColumn(rewriter.analysis.sites.get(each)?.output)?.column);
+  const starred = rewriter.analysis.uses
+    .filter((use) => use.ref === ref && use.direct && use.role === 'select')
+    .map((use) => use.column);
+  for (const column of new Set([...named, ...starred]))
+    if (column) rewriter.addToGroupBy(block, rewriter.column(ref, column));
 }
 
 /** The statement's harmless comparisons of this table with constants. Copied behind the fence, they keep a key lookup one. */

@@ -1,4 +1,4 @@
-import { type Table, visibleColumns } from '../catalog';
+import { type Column, type Table, visibleColumns } from '../catalog';
 import type { BoundRegistry } from '../policy/bind';
 import { type Applied, getPolicy, type Selection, type TableUse } from '../policy/get-policy';
 import { type Action, type Policy, restricts } from '../policy/policy';
@@ -26,8 +26,8 @@ export interface Ruling {
   readonly conditional: readonly Policy[];
   /** The pre handlers to call: one for each policy and table. */
   readonly handlers: readonly Applied[];
-  /** Whether every user may read all of a table as it is stored. */
-  readonly isOpen: (table: Table) => boolean;
+  /** Whether these columns may be seen as they are stored, in every row that the statement reads. */
+  readonly mayShow: (table: Table, columns: readonly Column[]) => boolean;
 }
 
 /** Whether a write may delete the rows that stand in the way of its own. */
@@ -86,11 +86,18 @@ export function rule(
     handlers: [...handled.values()].flatMap((entries) => [
       ...new Map(entries.map((entry) => [entry.table, entry])).values(),
     ]),
-    isOpen: (table) =>
-      (['pre', 'post'] as const)
-        .map((phase) => reading(phase, [{ table, columns: new Set(visibleColumns(table)) }]))
-        .every(
-          ({ applied, uncovered }) => uncovered.length === 0 && !applied.some(({ bound }) => restricts(bound.policy)),
-        ),
+    mayShow: (table, columns) => {
+      const uses = [{ table, columns: new Set(columns) }];
+      const [rows, values] = [reading('pre', uses), reading('post', uses)];
+      const unmet = rows.applied.some(
+        ({ bound }) =>
+          restricts(bound.policy) && !pre.applied.some((each) => each.bound === bound && each.table === table),
+      );
+      return (
+        rows.uncovered.length === 0 &&
+        !unmet &&
+        !values.applied.some(({ masks }) => masks.some((column) => columns.includes(column)))
+      );
+    },
   };
 }

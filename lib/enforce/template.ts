@@ -3,6 +3,7 @@ import { invalidPolicy } from '../errors';
 import type { Policy } from '../policy/policy';
 import { attribute, type Subject } from '../policy/subject';
 import { isBindable, List, type Statement } from './bindings';
+import { asExpected, type Expected } from './expected-types';
 
 /** `:user.x` or `:api` in a policy's condition. */
 export interface Attribute {
@@ -12,6 +13,7 @@ export interface Attribute {
   readonly path?: readonly string[];
   /** It is all that an `in (…)` holds. */
   readonly list: boolean;
+  readonly expected?: Expected;
   readonly policy: Policy;
 }
 
@@ -19,8 +21,8 @@ export interface Attribute {
 export type Part =
   | string
   | Attribute
-  /** A binding of the statement (source 0) or of a pre handler's condition. */
-  | { readonly kind: 'binding'; readonly source: number; readonly index: number }
+  /** A binding of the statement (source 0), of a pre handler's condition, or of one step of a write (source -1, the last). */
+  | { readonly kind: 'binding'; readonly source: number; readonly index: number; readonly expected?: Expected }
   /** The name that the engine would have given a column, which on MySQL has the bound values in it. */
   | { readonly kind: 'label'; readonly parts: readonly Part[] }
   /** SQL that is known only while a write runs: the keys of its rows. */
@@ -130,9 +132,18 @@ export class Template {
   }
 
   private valueOf(hole: Exclude<Part, string>, values: Values): unknown {
-    if (hole.kind === 'binding') return values.sources[hole.source]?.[hole.index];
+    if (hole.kind === 'binding') {
+      const bound = values.sources.at(hole.source)?.[hole.index];
+      if (hole.expected !== 'text') return bound;
+      return bound instanceof List
+        ? new List(bound.values.map((member) => asExpected(member, 'text')))
+        : asExpected(bound, 'text');
+    }
     if (hole.kind !== 'attribute') return undefined;
-    const value = attributeValue(hole, values.subject);
+    const given = attributeValue(hole, values.subject);
+    const value = Array.isArray(given)
+      ? given.map((member) => asExpected(member, hole.expected))
+      : asExpected(given, hole.expected);
     if (!hole.list && isBindable(value)) return value;
     const members: unknown[] = Array.isArray(value) ? value : [value];
     const arrays = this.engine.lists === 'array';
@@ -140,7 +151,9 @@ export class Template {
       const advice =
         Array.isArray(value) && !hole.list
           ? `A list can stand only in "in (${hole.text})".`
-          : 'It must be text, a number, a boolean, a date or a list of them.';
+          : hole.expected === 'number'
+            ? 'It is compared as a number, and is none.'
+            : 'It must be text, a number, a boolean, a date or a list of them.';
       throw invalidPolicy([hole.policy.problem('where', `This user's ${hole.text} cannot be bound. ${advice}`)]);
     }
     return arrays ? members : new List(members);

@@ -25,6 +25,10 @@ export interface Builder {
   toSQL(): QueryObject | QueryObject[];
 }
 
+export interface Compiler {
+  whereWrapped: (statement: unknown) => string;
+}
+
 export interface Runner {
   client: Client;
   connection: Connection | undefined;
@@ -43,6 +47,7 @@ export interface Client extends EventEmitter {
   _escapeBinding(value: unknown, context: object): string;
   runner(builder: Builder): Runner;
   queryBuilder(): Builder;
+  queryCompiler: (this: Client, ...args: unknown[]) => Compiler;
   schemaBuilder(): Builder;
   raw(...args: unknown[]): Builder;
   positionBindings(sql: string): string;

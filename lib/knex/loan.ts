@@ -2,7 +2,7 @@ import type { Table } from '../catalog';
 import { type Context, runInContext } from '../context';
 import type { Loan } from '../enforce/channel';
 import { Misuse } from '../enforce/handlers';
-import type { Builder, Client, Connection, KnexInstance, QueryObject } from './internals';
+import type { Builder, Client, Compiler, Connection, KnexInstance, QueryObject } from './internals';
 
 interface TableBuilder extends Builder {
   table(name: unknown, options?: unknown): TableBuilder;
@@ -15,6 +15,20 @@ type Send = (query: QueryObject | string) => Promise<QueryObject>;
 
 function refuse(what: string): never {
   throw new Misuse(`${what} "db" is the statement's own connection and transaction, for as long as the handler runs.`);
+}
+
+/** Knex drops a group without clauses, and a loop over a user's empty list of teams would so allow every row. */
+function strictCompiler(this: Client, ...args: unknown[]): Compiler {
+  const compiler = (Object.getPrototypeOf(this) as Client).queryCompiler.apply(this, args);
+  const whereWrapped = compiler.whereWrapped.bind(compiler);
+  compiler.whereWrapped = (statement) => {
+    const text = whereWrapped(statement);
+    if (text !== '') return text;
+    throw new Misuse(
+      'made a where-group without clauses, which would restrict nothing. Its callback cannot be async; for no rows, use where(false).',
+    );
+  };
+  return compiler;
 }
 
 /** Makes the `db` that handlers get. Creating a Knex takes longer than a key lookup, so each one inherits from the application's. */
@@ -35,7 +49,6 @@ export class Lender {
       config,
       pool: undefined,
       emit: () => false,
-      releaseConnection: () => Promise.resolve(),
       transaction: () => refuse('started a transaction.'),
       stream: () => refuse('started a stream.'),
     });
@@ -46,12 +59,15 @@ export class Lender {
     const context: Context = { kind: 'handler', open: true };
     let pending = 0;
     const client = Object.create(this.template) as Client;
-    client.acquireConnection = () => Promise.resolve(connection);
-    client.query = (_, query) => {
+    // Knex asks for the connection the moment that a builder is awaited, and sends its statement a tick later.
+    client.acquireConnection = () => {
       if (!context.open) refuse('used "db" after it had returned.');
       pending++;
-      return send(query).finally(() => pending--);
+      return Promise.resolve(connection);
     };
+    client.releaseConnection = () => Promise.resolve(void pending--);
+    // A lookup that nobody awaited has already failed the statement. To reject it too would only crash the process.
+    client.query = (_, query) => (context.open ? send(query) : new Promise(() => undefined));
     const builder = () => client.queryBuilder() as TableBuilder;
     const db = (table: unknown, options?: unknown) => (table ? builder().table(table, options) : builder());
     Object.setPrototypeOf(db, this.knex);
@@ -66,6 +82,7 @@ export class Lender {
         // Without `then`, returning it from an async handler does not run it.
         query.then = undefined;
         const condition = () => {
+          client.queryCompiler = strictCompiler;
           const { sql, bindings = [] } = query.toSQL();
           if (sql === bare) return undefined;
           if (!sql.startsWith(`${bare} where `))
@@ -80,6 +97,7 @@ export class Lender {
       end: () => {
         context.open = false;
         if (pending > 0) busy();
+        return pending === 0;
       },
     };
   }

@@ -117,8 +117,15 @@ function readAssignments(reader: ClauseReader): Assignment[] {
 function readAssignment(source: Source, [left, equals, ...value]: readonly Atom[], end: number): Assignment {
   if (!left || equals?.kind !== 'operator' || equals.name !== '=') return refuseAtom(source, equals, end);
   const target = readExpression(source, [left], end);
-  const targets = isOperation(target, '()') ? target.operands : [target];
-  return { targets: targets.map(asColumn), value: readExpression(source, value, end) };
+  const assigned = readExpression(source, value, end);
+  if (!isOperation(target, 'subscript'))
+    return { targets: (isOperation(target, '()') ? target.operands : [target]).map(asColumn), value: assigned };
+  // `set tags[i] = x` makes a new value of `i` and `x`.
+  const operands = [...target.operands.slice(1), assigned];
+  return {
+    targets: target.operands.slice(0, 1).map(asColumn),
+    value: { ...assigned, kind: 'operation', operators: ['subscript'], operands },
+  };
 }
 
 function asColumn(expression: Expression): ColumnNode {

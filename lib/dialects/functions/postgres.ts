@@ -41,7 +41,7 @@ const SCALARS = `
   ts_filter ts_headline ts_rank ts_rank_cd tsvector_to_array websearch_to_tsquery
 
   abbrev broadcast family host hostmask masklen netmask network set_masklen area box center circle point polygon radius
-  gen_random_uuid uuidv4 uuidv7 nextval currval lastval current_database current_schema pg_backend_pid version
+  enum_first enum_last enum_range hashtext hashtextextended gen_random_uuid uuidv4 uuidv7 nextval currval lastval current_database current_schema pg_backend_pid version
 
   uuid_generate_v1 uuid_generate_v4 crypt digest gen_random_bytes gen_salt hmac similarity word_similarity unaccent
   levenshtein soundex st_area st_asgeojson st_astext st_buffer st_centroid st_contains st_distance st_dwithin

@@ -1,5 +1,6 @@
 import type { Column } from '../../catalog';
 import { RESERVED_PREFIX } from '../../sql/scanner';
+import { contains, lastName } from '../../sql/tree';
 import type { Rewriter } from '../rewriter';
 import { displaces } from '../ruling';
 import { Template, type Values } from '../template';
@@ -8,6 +9,7 @@ import { bindingIndexes, constantOf } from './proof';
 import { planDisplacement } from './replace';
 import { addedColumns, addReturning } from './returning';
 import { type Denials, type TargetRules, uncheckable, type Verifier } from './rules';
+import { readsOwnTable } from './self-reference';
 import { StoredRows } from './stored-rows';
 
 const KEY = `${RESERVED_PREFIX}key`;
@@ -26,9 +28,7 @@ export function verifyByKeys(rewriter: Rewriter, rules: TargetRules, denials: De
   const sameChecks =
     main.checks.length === conflict?.checks.length &&
     main.checks.every((check, index) => check.policy === conflict.checks[index]?.policy);
-  const selfReferring = main.checks.some(({ condition }) =>
-    condition?.analysis.refs.some((each) => each !== condition.subject && each.table === ref.table),
-  );
+  const selfReferring = main.checks.some(readsOwnTable);
   let tracker: PathTracker | undefined;
   if (merge)
     tracker = !sqlite
@@ -46,6 +46,13 @@ export function verifyByKeys(rewriter: Rewriter, rules: TargetRules, denials: De
     ...tracker?.returning,
   });
   const template = new Template(edits.render(), engine);
+  // `id = last_insert_id(id)` has a merge report the id of the row that it met.
+  const choosesId = merge?.assignments.some(({ value }) =>
+    contains(
+      value,
+      (part) => part.kind === 'call' && part.args.length > 0 && /^last_insert_id$/i.test(lastName(part.path).text),
+    ),
+  );
   const isGiven = counter && givenIds(rewriter, rules, counter);
 
   return async (channel, values) => {
@@ -87,7 +94,11 @@ export function verifyByKeys(rewriter: Rewriter, rules: TargetRules, denials: De
         ({ row, fates }) => (displacement ?? fates.includes('inserted')) && given?.(read(row, ID)) === false,
       );
       const last = generated ?? (rows.some(({ fates }) => !fates.includes('unchanged')) ? rows.at(-1) : undefined);
-      result.setCount(rows.length + merged, counter && last ? read(last.row, ID) : 0);
+      const chosen =
+        choosesId && !generated && rows.some(({ fates }) => !fates.includes('inserted'))
+          ? (await channel.ask('select cast(last_insert_id() as char) as id'))[0]?.id
+          : undefined;
+      result.setCount(rows.length + merged, chosen ?? (counter && last ? read(last.row, ID) : 0));
     }
     return { result, rows: [] };
   };

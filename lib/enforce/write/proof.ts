@@ -1,10 +1,11 @@
 import type { Column } from '../../catalog';
 import { sameColumn, type Written } from '../../sql/analysis';
 import type { Token } from '../../sql/lexer';
-import { conjuncts, type Expression, isOperation, unbracketed } from '../../sql/tree';
+import { conjuncts, contains, type Expression, isOperation, unbracketed } from '../../sql/tree';
 import { isBindable, List } from '../bindings';
 import { attributeOf, columnsRead, type Condition, type Filter } from '../condition';
 import { attributeValue, type Values } from '../template';
+import { feeds } from './self-reference';
 
 /** Whether rows pass a check, judged from the values alone. Undefined where the database has to decide. */
 export type Proof = (values: Values) => Verdict;
@@ -91,11 +92,13 @@ export interface Evidence {
 }
 
 /** With `held`, the rows satisfied the condition before the write. */
-export function prove({ condition, source = 0 }: Filter, { written, indexes, exact }: Evidence, held: boolean): Proof {
+export function prove(check: Filter, { written, indexes, exact }: Evidence, held: boolean): Proof {
+  const { condition, source = 0 } = check;
   const { table } = written.ref;
   if (!condition) return () => held || undefined;
   if (table.triggers || table.kind !== 'table') return undecided;
   const isUntouched = (part: Expression) =>
+    !(feeds(check, written) && contains(part, (each) => each.kind === 'subquery')) &&
     columnsRead(condition, part).every((column) => !column.computed && !written.columns.includes(column));
   const open = conjuncts(condition.parsed.tree).filter((part) => !held || !isUntouched(part));
   if (open.length === 0) return () => true;

@@ -43,6 +43,11 @@ export function denied(why: string, policy?: string): EstrelaError {
   );
 }
 
+/** Whether the rows that a write has reached had to pass this very check to be reached. */
+export function wasFilter(check: Filter, { filters }: PathRules): boolean {
+  return filters.some((filter) => filter.policy === check.policy && filter.condition === check.condition);
+}
+
 export function failedCheck({ policy }: Filter, { table }: TableRef): [why: string, policy?: string] {
   const why = `A row of "${table.name}" would fail the check of the policy "${policy?.name ?? ''}". Write only rows that satisfy it.`;
   return [why, policy?.name];
@@ -70,13 +75,16 @@ export class Denials {
   verdict(
     checks: readonly Filter[],
     ref: TableRef,
-    placement: (check: Filter) => Placement,
+    placements: (check: Filter) => readonly Placement[],
     fail = (number: number) => String(number),
     pass = '0',
   ): Part[] {
-    const branches = checks.map((check) => {
+    const branches = checks.flatMap((check) => {
       const number = this.add(...failedCheck(check, ref));
-      return sql`when case when ${renderFilters([check], placement(check), this.engine)} then 0 else 1 end = 1 then ${fail(number)}`;
+      return placements(check).map(
+        (placement) =>
+          sql`when case when ${renderFilters([check], placement, this.engine)} then 0 else 1 end = 1 then ${fail(number)}`,
+      );
     });
     return checks.length === 0 ? [pass] : sql`case ${joinParts(branches, ' ')} else ${pass} end`;
   }

@@ -2,10 +2,11 @@ import type { Column } from '../../catalog';
 import type { Engine, Row } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/scanner';
 import type { Channel } from '../channel';
-import { type Filter, type Placement, renderFilters } from '../condition';
+import { columnsRead, type Filter, type Placement, renderFilters } from '../condition';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql, Template, type Values } from '../template';
-import { type Denials, type TargetRules, uncheckable } from './rules';
+import { type Denials, type PathRules, type TargetRules, uncheckable, wasFilter } from './rules';
+import { feeds } from './self-reference';
 
 const ROW = `${RESERVED_PREFIX}row`;
 
@@ -43,7 +44,10 @@ export class StoredRows {
     const { table } = ref;
     const key = catalog.identity(table, avoid) ?? catalog.identity(table);
     if (!key || !engine.keys || key.some((column) => column.type === 'float')) {
-      throw uncheckable(rules, 'its rows have no key to find them by. Give the table a primary key.');
+      throw uncheckable(
+        rules,
+        'its rows have no key to find them by. Give the table a primary key of integers, text, UUIDs or dates.',
+      );
     }
     this.key = key;
     this.keys = engine.keys;
@@ -53,21 +57,25 @@ export class StoredRows {
     this.lock = locks ? ' for update' : '';
     this.placement = { name: ROW, qualifier: ROW, locks, fewRows: true };
 
-    // A row must not vouch for itself, as a new membership would under `team in (select team from memberships …)`.
-    const except = (qualifier: string) => sql`not ${this.among(qualifier)}`;
-    const placement = (changed: readonly Column[] | 'all') => (check: Filter) => {
-      const { analysis, subject } = check.condition ?? {};
-      const feeds =
-        changed === 'all' ||
-        table.triggers ||
-        analysis?.uses.some((use) => use.ref !== subject && (use.column.computed || changed.includes(use.column)));
-      return feeds ? { ...this.placement, except } : this.placement;
+    const without = { ...this.placement, except: (qualifier: string) => sql`not ${this.among(qualifier)}` };
+    const verdict = (path: PathRules | undefined, inserts: boolean) => {
+      const placements = (check: Filter): Placement[] => {
+        if (!path || inserts) return [without];
+        if (!feeds(check, path.written)) return [this.placement];
+        // The filter has already judged the same row against the table as it was.
+        const touched =
+          check.condition &&
+          columnsRead(check.condition, check.condition.parsed.tree).some(
+            (column) => column.computed || path.written.columns.includes(column),
+          );
+        return wasFilter(check, path) && !touched && !table.triggers ? [this.placement] : [this.placement, without];
+      };
+      return denials.verdict(path?.checks ?? [], ref, placements);
     };
-    const inserts = rules.write.node.kind === 'insert';
     const columns = [
       sql`${this.literal(ROW)} as k`,
-      sql`${denials.verdict(main.checks, ref, placement(inserts ? 'all' : main.written.columns))} as main`,
-      sql`${denials.verdict(conflict?.checks ?? [], ref, placement(conflict?.written.columns ?? []))} as conflict`,
+      sql`${verdict(main, rules.write.node.kind === 'insert')} as main`,
+      sql`${verdict(conflict, false)} as conflict`,
       sql`${visible.length === 0 ? ['1'] : sql`case when ${renderFilters(visible, this.placement, engine)} then 1 else 0 end`} as shown`,
     ];
     this.judging = new Template(

@@ -1,6 +1,6 @@
 import type { Written } from '../../sql/analysis';
 import { type Expression, lastName } from '../../sql/tree';
-import type { Filter } from '../condition';
+import type { Channel } from '../channel';
 import type { Rewriter } from '../rewriter';
 import { displaces } from '../ruling';
 import type { Values } from '../template';
@@ -10,7 +10,17 @@ import { verifyByReturning, verifyInsideCte } from './by-returning';
 import { verifyLockedUpdate } from './locked-update';
 import { guardMerge } from './merge';
 import { bindingIndexes, type Proof, prove } from './proof';
-import { Denials, denied, failedCheck, type PathRules, type TargetRules, uncheckable, type Verifier } from './rules';
+import {
+  Denials,
+  denied,
+  failedCheck,
+  type PathRules,
+  type TargetRules,
+  uncheckable,
+  type Verifier,
+  wasFilter,
+} from './rules';
+import { indirectReads } from './self-reference';
 
 export interface WritePlan {
   readonly denials: Denials;
@@ -18,6 +28,8 @@ export interface WritePlan {
   readonly raises: boolean;
   /** Undefined if these values settle every check, so that the statement can run alone. */
   readonly verifier: (values: Values) => Verifier | undefined;
+  /** To be called before a write that raises or has a verifier. */
+  readonly vet: (channel: Channel) => Promise<void>;
   /** Refuses the write if it could not be undone. */
   readonly requireRollback: () => void;
 }
@@ -76,7 +88,11 @@ export function planWrites(rewriter: Rewriter, targets: readonly TargetRules[]):
       requireRollback();
       return (open.verifier ??= verifierFor(rewriter, open.rules, denials));
     };
-    return { denials, raises, verifier, requireRollback };
+    const steps = targets.flatMap((rules) => indirectReads(rules, engine) ?? []);
+    const vet = async (channel: Channel): Promise<void> => {
+      for (const step of steps) await step(channel);
+    };
+    return { denials, raises, verifier, vet, requireRollback };
   };
 }
 
@@ -103,10 +119,8 @@ function proofsOf(rewriter: Rewriter, rules: TargetRules, indexes: ReadonlyMap<n
   // Any other write may turn out to touch no row.
   const certain = node.kind === 'insert' && !conflict && rewriter.analysis.blocks.every(({ select }) => !select?.from);
   const along = (path: PathRules, written: Written, held: boolean): Proof[] => {
-    const wasFilter = (check: Filter) =>
-      held && path.filters.some((filter) => filter.policy === check.policy && filter.condition === check.condition);
     return [...path.checks, ...visible].map((check, index): Proof => {
-      const proof = prove(check, { written, indexes, exact }, wasFilter(check));
+      const proof = prove(check, { written, indexes, exact }, held && wasFilter(check, path));
       if (!certain || index >= path.checks.length) return proof;
       // Denied before it is sent, the row cannot run into a constraint first, nor probe a unique key.
       return (values) => {
