@@ -95,12 +95,8 @@ class Protection implements Estrela {
   }
 
   async unrestricted<T>(reason: string, callback: () => T): Promise<Awaited<T>> {
-    const context: Context = {
-      kind: 'unrestricted',
-      reason: requireText(reason, 'The reason for unrestricted()'),
-      outer: this.#gateway.context,
-      open: true,
-    };
+    requireText(reason, 'The reason for unrestricted()');
+    const context: Context = { kind: 'unrestricted', reason, outer: this.#gateway.context, open: true };
     try {
       return await this.#within(context, callback);
     } finally {

@@ -4,6 +4,9 @@ import { progress } from './progress.mjs';
 /** `control` is a second copy of `baseline`, so its ratio is what noise alone produces. */
 export const SIDES = ['baseline', 'estrela', 'control'];
 
+/** With `context`: the baseline inside an `AsyncLocalStorage`, which any library that knows the current user needs. */
+export const WITH_CONTEXT = [...SIDES, 'context'];
+
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;

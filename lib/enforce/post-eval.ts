@@ -80,7 +80,7 @@ function runStep(
         result.push(newRow(view, step, code, layout, extras));
         continue;
       }
-      const row = claimed[index] ? (Object.assign(layout.positional ? [] : {}, original) as ResultRow) : original;
+      const row = claimed[index] ? Object.assign(layout.blank(), original) : original;
       claimed[index] = 1;
       writeBack(view, row);
       result.push(row);

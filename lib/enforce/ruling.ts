@@ -91,7 +91,7 @@ export function rule(
       const [rows, values] = [reading('pre', uses), reading('post', uses)];
       const unmet = rows.applied.some(
         ({ bound }) =>
-          restricts(bound.policy) && !pre.applied.some((each) => each.bound === bound && each.table === table),
+          restricts(bound.policy, 'read') && !pre.applied.some((each) => each.bound === bound && each.table === table),
       );
       return (
         rows.uncovered.length === 0 &&

@@ -37,8 +37,18 @@ function whyApplied({ trigger, apis, body }: Policy, exempt: boolean): string {
   return `${cause}${apis ? ' through an API that it lists' : ''}.${exempt ? ' Its "unless" lets this user through.' : closed}`;
 }
 
+function shown({ plan, values }: Trace): string | null {
+  try {
+    return plan && values ? plan.template.show(values) : null;
+  } catch (error) {
+    // An attribute that cannot be bound, which is the very refusal being reported.
+    if (error instanceof EstrelaError) return null;
+    throw error;
+  }
+}
+
 export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: string): Decision {
-  const { statement, subject, snapshot, prepared, ruling, exempt, plan, values } = trace;
+  const { statement, subject, snapshot, prepared, ruling, exempt, plan } = trace;
   const label = (table: TableUse['table']) => snapshot?.catalog.label(table) ?? table.name;
   const usesOf = (action: Action, { table, columns }: TableUse): DecisionUse[] =>
     (columns.size === 0 || action === 'delete' ? [null] : [...columns].map((column) => column.name)).map((column) => ({
@@ -64,8 +74,8 @@ export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: s
       ]
     : [];
   const isExempt = ({ bound }: Applied) => exempt?.has(bound.policy) ?? false;
-  const restricted = selections.some(([, { applied }]) =>
-    applied.some((each) => !isExempt(each) && restricts(each.bound.policy)),
+  const restricted = selections.some(([action, { applied }]) =>
+    applied.some((each) => !isExempt(each) && restricts(each.bound.policy, action)),
   );
   const refusal = error instanceof EstrelaError ? error : undefined;
   // An error of the database before there is a plan leaves the statement unsent too.
@@ -88,7 +98,7 @@ export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: s
     api: subject.apis[0] ?? null,
     apis: subject.apis,
     statement,
-    sql: reason !== undefined || plan?.unchanged ? statement : plan && values ? plan.template.show(values) : null,
+    sql: reason !== undefined || plan?.unchanged ? statement : shown(trace),
     uses: [
       ...(prepared?.uses ?? []).flatMap((use) => usesOf('read', use)),
       ...(ruling?.writes ?? []).flatMap(({ action, use }) => usesOf(action, use)),

@@ -40,10 +40,11 @@ interface Level {
   readonly baseUrl?: string;
 }
 
-const trackers = new WeakMap<object, Tracker>();
+/** A key on the request, because a `WeakMap` entry for each one is costly to collect. */
+const TRACKER = Symbol('estrela.tracker');
 
 export function trackerOf(request: object): Tracker | undefined {
-  return trackers.get(request);
+  return (request as { [TRACKER]?: Tracker })[TRACKER];
 }
 
 /**
@@ -61,7 +62,7 @@ export class Tracker {
   private store: Store = new Map();
 
   constructor(private readonly request: Request) {
-    trackers.set(request, this);
+    Object.assign(request, { [TRACKER]: this });
     this.left = request.route;
   }
 
@@ -106,7 +107,9 @@ export class Tracker {
   private enter(endpoint: Endpoint | undefined): void {
     this.endpoint = endpoint;
     const ask = endpoint ? () => endpoint : () => this.matching();
-    this.store = new Map([...this.participants].map(([owner, participant]) => [owner, participant(ask)]));
+    const store = new Map<object, Context>();
+    for (const [owner, participant] of this.participants) store.set(owner, participant(ask));
+    this.store = store;
   }
 
   /** `app.param` callbacks run after a route has matched and before its layer starts. */

@@ -139,10 +139,23 @@ export class Gateway {
 
   /** Called with the lane held, which it leaves. */
   private inTurn(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<QueryObject> {
+    const untouched = context?.kind === 'unrestricted' || this.mode === 'shadow';
     // Knex itself refuses an empty statement.
-    const unmediated = context?.kind === 'unrestricted' || this.mode === 'shadow' || query.sql === '';
-    if (unmediated || controlOf(query.sql) || this.isIntrospection(query, context))
-      return this.pass(channel, query, context);
+    if (untouched || query.sql === '' || controlOf(query.sql) || this.isIntrospection(query, context)) {
+      const alone = untouched && !this.announcer.wanted && channel.mayGoAlone && effectOf(query.sql) === undefined;
+      if (!alone) return this.pass(channel, query, context);
+      try {
+        return channel.pass(query);
+      } catch (error) {
+        return Promise.reject(error as Error);
+      } finally {
+        channel.lane.leave();
+      }
+    }
+    return this.mediate(channel, query, context);
+  }
+
+  private mediate(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<QueryObject> {
     const trace: Trace = { statement: query.sql, subject: NOBODY };
     const finish = (failure?: unknown): void => {
       channel.lane.leave();
@@ -155,9 +168,8 @@ export class Gateway {
     try {
       const mediation = this.mediation(channel, query, trace, context);
       const statement = mediation.begin();
-      // Most statements are one step, and the driver's own queue keeps those in order.
-      const sent = statement && channel.sendAlone(statement, (error) => mediation.failed(error));
-      if (!sent) return mediation.run().then(() => (finish(), channel.answered), fail);
+      if (!statement || !channel.mayGoAlone) return mediation.run().then(() => (finish(), channel.answered), fail);
+      const sent = channel.sendAlone(statement, (error) => mediation.failed(error));
       finish();
       return sent;
     } catch (error) {

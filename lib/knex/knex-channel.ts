@@ -100,20 +100,25 @@ export class KnexChannel implements Channel {
     );
   }
 
-  async send(statement: Statement, asRows = false): Promise<Result> {
+  send(statement: Statement, asRows = false): Promise<Result> {
     const query = this.outgoing(statement);
     const { method } = query;
     // For a write, the sqlite3 driver is told to expect no rows.
     if (asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
-    const answered = await this.dispatch(query);
-    answered.method = method;
-    this.answered = answered;
-    return new KnexResult(answered, this.driver, this.connection);
+    return this.dispatch(query).then((answered) => {
+      answered.method = method;
+      this.answered = answered;
+      return new KnexResult(answered, this.driver, this.connection);
+    });
   }
 
-  /** Sends a statement that nothing follows, if the lane need not be held for it. `onError` hears of its failure before anyone else. */
-  sendAlone(statement: Statement, onError: (error: unknown) => void): Promise<QueryObject> | undefined {
-    if (!this.driver.ordered || this.lane.drain) return undefined;
+  /** A statement of one step need not hold the lane while it runs, if the driver's own queue keeps it in order. */
+  get mayGoAlone(): boolean {
+    return this.driver.ordered && !this.lane.drain;
+  }
+
+  /** Sends a statement that nothing follows. `onError` hears of its failure before anyone else. */
+  sendAlone(statement: Statement, onError: (error: unknown) => void): Promise<QueryObject> {
     this.onError = onError;
     return this.dispatch(this.outgoing(statement));
   }

@@ -65,7 +65,10 @@ export class Lender {
       pending++;
       return Promise.resolve(connection);
     };
-    client.releaseConnection = () => Promise.resolve(void pending--);
+    client.releaseConnection = () => {
+      pending--;
+      return Promise.resolve();
+    };
     // A lookup that nobody awaited has already failed the statement. To reject it too would only crash the process.
     client.query = (_, query) => (context.open ? send(query) : new Promise(() => undefined));
     const builder = () => client.queryBuilder() as TableBuilder;

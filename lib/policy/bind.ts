@@ -1,4 +1,4 @@
-import type { Catalog, Column, Table } from '../catalog';
+import { type Catalog, type Column, type Table, visibleColumns } from '../catalog';
 import type { Problem } from '../errors';
 import { didYouMean } from '../suggest';
 import type { ColumnSpec, Policy, Registry } from './policy';
@@ -70,7 +70,7 @@ function bindPolicy(policy: Policy, catalog: Catalog, problems: Problem[]): Boun
     const message = table
       ? `The table "${name}" has no column "${spec.column ?? ''}".${didYouMean(
           spec.column ?? '',
-          table.columns.map((each) => each.name),
+          visibleColumns(table).map((each) => each.name),
         )}`
       : `The database has no table "${name}".${didYouMean(
           name,
@@ -109,7 +109,7 @@ function bindPolicy(policy: Policy, catalog: Catalog, problems: Problem[]): Boun
       if (own.some((table) => within(table, spec).length > 0)) continue;
       const suggestion = didYouMean(
         spec.column ?? '',
-        own.flatMap((table) => table.columns.map((column) => column.name)),
+        own.flatMap((table) => visibleColumns(table).map((column) => column.name)),
       );
       report(
         key,

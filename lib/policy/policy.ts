@@ -63,10 +63,11 @@ export interface Registry {
   readonly apis: ReadonlySet<string>;
 }
 
-/** Whether a policy keeps anything back from some user. */
-export function restricts({ body, check, trigger }: Policy): boolean {
+/** Whether a policy keeps anything back from some user: in one action, or in any. */
+export function restricts({ body, check, trigger }: Policy, action?: Action): boolean {
+  const checked = check !== undefined && action !== 'read' && action !== 'delete';
   const sized = trigger.kind === 'aggregate' && trigger.minGroupSize !== undefined;
-  return body.kind !== 'allow' || !body.allow || check !== undefined || sized;
+  return body.kind !== 'allow' || !body.allow || checked || sized;
 }
 
 /** `get  /x` is `GET /x`. A name stays as it is. */

@@ -1,4 +1,5 @@
 /** A worker that serves examples, either as they are or with inline checks on plain Knex. */
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import express from 'express';
 import { createApp } from '../../shared/app.mjs';
@@ -15,8 +16,9 @@ async function guardedApp(example, knex) {
   return createApp(example, knex, estrela, { page: false });
 }
 
-function inlineApp(example, knex) {
+function inlineApp(example, knex, storage) {
   const app = express();
+  if (storage) app.use((req, res, next) => storage.run(req, next));
   app.use(demoSignIn((id) => knex('users').where({ id }).first(example.identity)));
   app.use(express.json());
   inlineRoutes[example.name](app, knex);
@@ -24,10 +26,11 @@ function inlineApp(example, knex) {
   return app;
 }
 
-export function open({ guarded }) {
+export function open({ guarded, context }) {
+  const storage = context ? new AsyncLocalStorage() : undefined;
   return {
     async serve(name, url) {
-      const app = await (guarded ? guardedApp : inlineApp)(await loadExample(name), await connect(url));
+      const app = await (guarded ? guardedApp : inlineApp)(await loadExample(name), await connect(url), storage);
       const server = app.listen(0, '127.0.0.1');
       // A connection waits while the other cases are timed.
       server.keepAliveTimeout = server.headersTimeout = server.requestTimeout = 0;

@@ -17,7 +17,10 @@ export async function overHttp(lab, given, { concurrency = 1, requests = () => 1
     cases.push({ ...each, url: await lab.database(each.engine, await loadExample(each.app), each.size) });
 
   async function open(side) {
-    const worker = await spawn(lab, new URL('server.mjs', import.meta.url), { guarded: side === 'estrela' });
+    const worker = await spawn(lab, new URL('server.mjs', import.meta.url), {
+      guarded: side === 'estrela',
+      context: side === 'context',
+    });
     const connections = new Map();
     for (const { app, url } of cases) {
       if (connections.has(url)) continue;

@@ -1,4 +1,4 @@
-import { compare } from '../compare.mjs';
+import { compare, WITH_CONTEXT } from '../compare.mjs';
 import { CASES, QUERIES } from '../http/cases.mjs';
 import { overHttp } from '../http/sides.mjs';
 import { ratioRow, throughputRow } from '../report/rows.mjs';
@@ -9,13 +9,13 @@ const onMariaDb = (lab, cases) =>
 
 export async function latency(lab) {
   const sides = await overHttp(lab, onMariaDb(lab, CASES), { requests: ({ heavy }) => (heavy ? 1 : 2) });
-  const results = await compare(lab, { ...sides, sets: 5, warmUp: 1500, seconds: 0.7 });
+  const results = await compare(lab, { ...sides, names: WITH_CONTEXT, sets: 5, warmUp: 1500, seconds: 0.7 });
   return { rows: results.map((result) => ratioRow(result, { target: TARGETS.latency })) };
 }
 
 export async function throughput(lab) {
   const load = { concurrency: 10, requests: ({ heavy }) => (heavy ? 20 : 50) };
   const sides = await overHttp(lab, onMariaDb(lab, QUERIES), load);
-  const results = await compare(lab, { ...sides, sets: 3, warmUp: 60, seconds: 1.5 });
+  const results = await compare(lab, { ...sides, names: WITH_CONTEXT, sets: 3, warmUp: 60, seconds: 1.5 });
   return { rows: results.map((result) => throughputRow(result, TARGETS.throughput)) };
 }

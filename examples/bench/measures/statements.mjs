@@ -1,5 +1,5 @@
 import { loadExample } from '../../shared/examples.mjs';
-import { compare, median, SIDES } from '../compare.mjs';
+import { compare, median, WITH_CONTEXT } from '../compare.mjs';
 import { INTRANET } from '../http/cases.mjs';
 import { ENGINES, withKnex } from '../lab.mjs';
 import { count, duration, ratio, ratioRow, spread, verdict } from '../report/rows.mjs';
@@ -33,7 +33,7 @@ export async function reads(lab) {
     const peers = engine === 'PostgreSQL' ? Object.keys(ROW_SECURITY) : [];
     if (peers.length > 0) for (const { url } of cases) await withKnex(url, enableRowSecurity);
     // The peers are slower, and would otherwise take the others' share of the time.
-    const plan = { names: [...SIDES, ...peers], sets: 3, warmUp: 200, seconds: peers.length > 0 ? 3 : 1.2 };
+    const plan = { names: [...WITH_CONTEXT, ...peers], sets: 3, warmUp: 200, seconds: peers.length > 0 ? 3 : 1.2 };
     for (const result of await against(lab, cases, plan)) {
       const lookup = engine === 'SQLite' ? TARGETS.lookupOnSqlite : TARGETS.lookup;
       const peer = (name) => (result.sides[name] ? ratio(median(result.sides[name].ratios)) : '');

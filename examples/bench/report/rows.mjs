@@ -25,12 +25,18 @@ export function verdict(cells, target, value, limit = target?.limit) {
   };
 }
 
-function compared(label, cells, { ratios, control, target, more }) {
-  const all = { ...cells, Ratio: spread(ratios), Control: spread(control), ...more };
+function compared(label, cells, { ratios, control, context, target, more }) {
+  const all = {
+    ...cells,
+    Ratio: spread(ratios),
+    Control: spread(control),
+    ...(context && { 'Context alone': ratio(median(context)) }),
+    ...more,
+  };
   return { ...verdict(all, target, median(ratios)), point: { label, ratios, control, limit: target?.limit } };
 }
 
-export function ratioRow({ label, sides: { baseline, estrela, control } }, { target, engine, more } = {}) {
+export function ratioRow({ label, sides: { baseline, estrela, control, context } }, { target, engine, more } = {}) {
   const cells = {
     Case: label,
     ...(engine && { Engine: engine }),
@@ -40,14 +46,20 @@ export function ratioRow({ label, sides: { baseline, estrela, control } }, { tar
   return compared(engine ? `${label}, ${engine}` : label, cells, {
     ratios: estrela.ratios,
     control: control.ratios,
+    context: context?.ratios,
     target,
     more,
   });
 }
 
-export function throughputRow({ label, sides: { baseline, estrela, control } }, target) {
+export function throughputRow({ label, sides: { baseline, estrela, control, context } }, target) {
   const rate = ({ ms }) => `${count(1000 / ms)}/s`;
   const inverse = ({ ratios }) => ratios.map((each) => 1 / each);
   const cells = { Case: label, Inline: rate(baseline), Estrela: rate(estrela) };
-  return compared(label, cells, { ratios: inverse(estrela), control: inverse(control), target });
+  return compared(label, cells, {
+    ratios: inverse(estrela),
+    control: inverse(control),
+    context: context && inverse(context),
+    target,
+  });
 }

@@ -1,4 +1,5 @@
 /** A worker that runs workloads one statement at a time, with no HTTP around them. */
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { times } from '../../shared/fixtures.mjs';
 import { withPeakHeap } from '../memory.mjs';
 import { openDatabase } from './open.mjs';
@@ -7,6 +8,7 @@ import { WORKLOADS } from './workloads.mjs';
 
 export function open({ side, guarded, folder }) {
   const databases = new Map();
+  const storage = new AsyncLocalStorage();
 
   /** Returns a function that runs the case's statement for one input. */
   async function prepare({ workload, url, policies, policyCount }) {
@@ -16,6 +18,7 @@ export function open({ side, guarded, folder }) {
     const { bare, inline } = WORKLOADS[workload];
     if (guarded) return (input) => estrela.runAs({ user: input.user, api: input.api }, () => bare(knex, input));
     if (side in ROW_SECURITY) return (input) => ROW_SECURITY[side](knex, input.user, (db) => bare(db, input));
+    if (side === 'context') return (input) => storage.run(input, () => Promise.resolve(inline(knex, input)));
     return (input) => inline(knex, input);
   }
   const inputOf = (each, turn) => WORKLOADS[each.workload].input(turn, each.parameters);

@@ -58,7 +58,7 @@ function writtenColumn(resolver: Resolver, { table }: TableRef, name: Name): Col
   if (column) return column;
   const suggestion = didYouMean(
     name.text,
-    table.columns.map((each) => each.name),
+    visibleColumns(table).map((each) => each.name),
   );
   throw new UnknownName(`the column "${table.name}.${name.text}"`, name.start, suggestion);
 }
