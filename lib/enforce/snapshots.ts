@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { storage } from '../context';
 import type { Dialect } from '../dialects/dialect';
 import type { Limits } from '../limits';
 import { schemasOf } from '../policy/bind';
@@ -11,8 +12,9 @@ const MAX_AGE = 60_000;
 
 /** The snapshots of one registry: one for each way in which connections are set up, as by a search path for each tenant. */
 export class Snapshots {
-  private readonly entries = new LRUCache<string, { snapshot: Snapshot; until: number }>({ max: 64 });
+  private readonly entries = new LRUCache<string, { snapshot: Snapshot; fresh: boolean }>({ max: 64 });
   private expiries = 0;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(
     readonly registry: Registry,
@@ -23,9 +25,7 @@ export class Snapshots {
   /** The snapshot for a connection, if one is at hand and sound. */
   current({ engine }: Channel): Snapshot | undefined {
     const entry = engine && this.entries.get(engine.signature);
-    return entry && entry.snapshot.problems.length === 0 && performance.now() < entry.until
-      ? entry.snapshot
-      : undefined;
+    return entry && entry.snapshot.problems.length === 0 && entry.fresh ? entry.snapshot : undefined;
   }
 
   async obtain(channel: Channel): Promise<Snapshot> {
@@ -46,16 +46,17 @@ export class Snapshots {
     else snapshot = new Snapshot(this.registry, engine, surveyed, this.limits);
     const missing = [...snapshot.missingSchemas].filter((schema) => !wanted.includes(schema));
     if (missing.length > 0) return this.refresh(channel, ...schemas, ...missing);
-    this.entries.set(engine.signature, {
-      snapshot,
-      until: expiries === this.expiries ? performance.now() + MAX_AGE : 0,
-    });
+    this.entries.set(engine.signature, { snapshot, fresh: expiries === this.expiries });
+    // Started outside any request's context, which it would otherwise keep alive.
+    this.timer ??= storage.run(undefined, () => setTimeout(() => this.expire(), MAX_AGE).unref());
     return snapshot;
   }
 
   /** Has the catalog read again before the next statement. */
   expire(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
     this.expiries++;
-    for (const entry of this.entries.values()) entry.until = 0;
+    for (const entry of this.entries.values()) entry.fresh = false;
   }
 }

@@ -7,10 +7,12 @@ import { readFrom } from './read-from';
 import { readWrite } from './read-write';
 import { Unsupported } from './refusal';
 import { refuseAtom, type Source } from './scanner';
-import { type Outline, outline } from './skeleton';
+import { outline } from './skeleton';
 import type { Cte, Expression, Query, QueryBody, SelectItem, SelectNode, Statement, With } from './tree';
 
 export const JOIN_WORDS = [',', 'as', 'join', 'on', 'using'];
+
+const CLAUSES = ['from', 'where', 'group by'];
 
 export function readStatement(reader: ClauseReader): Statement {
   const start = reader.start;
@@ -116,44 +118,50 @@ function readBranch(reader: ClauseReader): QueryBody {
 
 function readSelect(reader: ClauseReader, keyword: Keyword): SelectNode {
   const { source } = reader;
-  const atoms = reader.span(...JOIN_WORDS, 'from', 'where', 'group by');
+  const items = readItems(reader);
+  const atoms = isKeyword(reader.next, ...CLAUSES) ? reader.span(...CLAUSES, ...JOIN_WORDS) : [];
+  const afterWhere = atoms.findIndex((atom) => isKeyword(atom, 'group by'));
+  const whereEnd = afterWhere < 0 ? reader.end : (atoms[afterWhere - 1]?.end ?? items.at(-1)?.end ?? keyword.end);
   const rollup = reader.take('with rollup') !== undefined;
   const having = reader.take('having');
-  if (having) atoms.push(having, ...reader.span());
+  const all = having ? [...atoms, having, ...reader.span()] : atoms;
   const havingEnd = reader.end;
-  const parts = outline(source, atoms, reader.start);
-  const afterWhere = atoms.findIndex((atom) => isKeyword(atom, 'group by', 'having'));
-  const groupBy = parts.groupBy.map((range) => readRange(source, atoms, range));
+  const parts = outline(source, all, reader.start, 'clauses');
 
   return {
     kind: 'select',
     distinct: keyword.words.some((word) => word.startsWith('distinct')),
     distinctOn: keyword.group ? readGroup(source, keyword.group) : [],
-    items: readItems(source, atoms, parts),
-    from: readFrom(source, atoms, parts.from),
-    where: {
-      condition: parts.where && readRange(source, atoms, parts.where),
-      end: atoms.at(afterWhere < 0 ? -1 : afterWhere - 1)?.end ?? keyword.end,
-    },
-    groupBy,
+    items,
+    from: readFrom(source, all, parts.from),
+    where: { condition: parts.where && readRange(source, all, parts.where), end: whereEnd },
+    groupBy: parts.groupBy.map((range) => readRange(source, all, range)),
     rollup,
-    having: { condition: parts.having && readRange(source, atoms, parts.having), end: havingEnd },
+    having: { condition: parts.having && readRange(source, all, parts.having), end: havingEnd },
     windows: reader.take('window') ? readWindows(reader) : [],
     start: keyword.start,
     end: reader.end,
   };
 }
 
-export function readItems(source: Source, atoms: readonly Atom[], parts: Outline): SelectItem[] {
-  return parts.items.map(({ range, alias: aliasAt }) => {
-    const expression = readRange(source, atoms, range);
-    const { start, end } = expression;
-    if (aliasAt === undefined) return { expression, start, end };
-    const atom = atoms[aliasAt];
-    const plain = atom?.kind === 'operand' && atom.affixes.length === 0;
-    const [alias, more] = plain && atom.core.shape === 'name' ? atom.core.path : [];
-    return alias && !more ? { expression, alias, start, end: alias.end } : refuseAtom(source, atom, end);
-  });
+/** One item at a time: items have few shapes, where their lists have many. */
+export function readItems(reader: ClauseReader): SelectItem[] {
+  const items: SelectItem[] = [];
+  do items.push(readItem(reader.source, reader.span('as'), reader.start));
+  while (reader.take(','));
+  return items;
+}
+
+function readItem(source: Source, atoms: readonly Atom[], limit: number): SelectItem {
+  const [item] = outline(source, atoms, limit).items;
+  if (!item) return refuseAtom(source, atoms[0], limit);
+  const expression = readRange(source, atoms, item.range);
+  const { start, end } = expression;
+  if (item.alias === undefined) return { expression, start, end };
+  const atom = atoms[item.alias];
+  const plain = atom?.kind === 'operand' && atom.affixes.length === 0;
+  const [alias, more] = plain && atom.core.shape === 'name' ? atom.core.path : [];
+  return alias && !more ? { expression, alias, start, end: alias.end } : refuseAtom(source, atom, end);
 }
 
 function readWindows(reader: ClauseReader): Expression[] {

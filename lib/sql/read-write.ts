@@ -1,4 +1,4 @@
-import { type Atom, isKeyword, type Keyword, type Operand } from './atoms';
+import { type Atom, type Keyword, type Operand } from './atoms';
 import { holdsQuery } from './brackets';
 import type { ClauseReader } from './clause-reader';
 import { readExpression, readGroup, readList, readNames } from './read-expression';
@@ -6,7 +6,6 @@ import { readSource, readTables } from './read-from';
 import { JOIN_WORDS, readItems, readOrderAndLimits, readQuery, readQueryIn, readWith } from './read-query';
 import { Unsupported } from './refusal';
 import { refuseAtom, type Source } from './scanner';
-import { outline } from './skeleton';
 import {
   type Assignment,
   type ChangeNode,
@@ -16,7 +15,6 @@ import {
   type InsertNode,
   isOperation,
   type Merge,
-  type SelectItem,
   type With,
   type WriteNode,
 } from './tree';
@@ -28,7 +26,7 @@ export function readWrite(reader: ClauseReader, verb: Keyword, start: number, ct
   const conflicts = said.includes('replace') ? 'replace' : said.includes('ignore') ? 'ignore' : 'fail';
   const body =
     verb.word === 'insert' ? readInsert(reader) : readChange(reader, verb.word === 'update' ? 'update' : 'delete');
-  const returning = reader.take('returning') && readReturning(reader);
+  const returning = reader.take('returning') && readItems(reader);
   return { ...body, with: ctes, verb, conflicts, returning, start, end: reader.end };
 }
 
@@ -133,10 +131,4 @@ function asColumn(expression: Expression): ColumnNode {
     throw new Unsupported('a write to something other than a column', expression.start);
   }
   return { ...expression, kind: 'column' };
-}
-
-function readReturning(reader: ClauseReader): SelectItem[] {
-  const atoms = reader.span(',', 'as');
-  if (isKeyword(atoms[0], ',', 'as')) reader.refuse();
-  return readItems(reader.source, atoms, outline(reader.source, atoms, reader.start));
 }

@@ -40,18 +40,20 @@ interface RawSelect {
 const LONGEST_CHAIN = 2;
 const SHOWN = new Set([',', 'as', 'from', 'join', 'on', 'using', 'where', 'group by', 'having']);
 
+const HEADS = { select: 'select ', from: 'select * from ', clauses: 'select * ' };
+
 const parser = new Parser();
 const outlines = new LRUCache<string, Outline>({ maxSize: 200_000, sizeCalculation: (_, skeleton) => skeleton.length });
 
-/** Parses what follows `select`, or with `opening` set to `from`, a list of tables. */
+/** Parses a selected expression, a list of tables, or the clauses of a select from `from` on. */
 export function outline(
   source: Source,
   atoms: readonly Atom[],
   end: number,
-  opening: 'select' | 'from' = 'select',
+  opening: keyof typeof HEADS = 'select',
 ): Outline {
   const shown = shownAtoms(source, atoms);
-  const head = opening === 'select' ? 'select ' : 'select * from ';
+  const head = HEADS[opening];
   let clause: string = opening;
   const words = shown.map(([index, atom]) => {
     if (atom.kind !== 'keyword') return atom.kind === 'operand' ? `m${index}` : '=';

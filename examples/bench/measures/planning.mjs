@@ -5,30 +5,18 @@ import { progress } from '../progress.mjs';
 import { duration, verdict } from '../report/rows.mjs';
 import { TARGETS } from '../report/targets.mjs';
 import { spawn } from '../spawn.mjs';
-import { SHAPES } from '../statements/planner.mjs';
 
 const WARM_UP = 100;
 const SAMPLES = 300;
 
-/** An odd step visits each shape once, and mixes those with few aliases and those with many. */
-const shapeAt = (index) => (index * 173) % SHAPES;
-const measured = (make) => times(SAMPLES, (index) => make(WARM_UP + index));
+const statements = (count, from) => times(count, (index) => from + index);
 
 /** In the order in which one process gets them. */
 const STAGES = [
-  { label: 'The first statement of a process', statements: [{ shape: 0, serial: 0 }] },
-  { statements: times(WARM_UP, (index) => ({ shape: shapeAt(index), serial: 0 })) },
-  {
-    label: 'A shape never seen',
-    target: TARGETS.cold,
-    statements: measured((index) => ({ shape: shapeAt(index), serial: 0 })),
-  },
-  {
-    label: 'A new text of a known shape',
-    target: TARGETS.cold,
-    statements: measured((index) => ({ shape: shapeAt(index), serial: 1 })),
-  },
-  { label: 'A text seen before', statements: measured((index) => ({ shape: shapeAt(index), serial: 1 })) },
+  { label: 'The first statement of a process', serials: [0] },
+  { label: `A new text, among its next ${WARM_UP}`, target: TARGETS.cold, serials: statements(WARM_UP, 0) },
+  { label: 'A new text after that', target: TARGETS.cold, serials: statements(SAMPLES, WARM_UP) },
+  { label: 'A text seen before', serials: statements(SAMPLES, WARM_UP) },
 ];
 
 export async function cold(lab) {
@@ -39,18 +27,17 @@ export async function cold(lab) {
   for (let turn = 1; turn <= processes; turn++) {
     progress.step(`process ${turn}/${processes}`);
     const worker = await spawn(lab, new URL('../statements/planner.mjs', import.meta.url), options);
-    for (const [index, { statements }] of STAGES.entries())
-      samples[index].push(...(await worker.call('plan', statements)));
+    for (const [index, { serials }] of STAGES.entries()) samples[index].push(...(await worker.call('plan', serials)));
     await worker.close();
   }
-  const rows = STAGES.flatMap(({ label, target }, index) => {
+  const rows = STAGES.map(({ label, target }, index) => {
     const sorted = samples[index].toSorted((a, b) => a - b);
     const cells = {
       Case: label,
       Median: duration(median(sorted)),
       '95th percentile': duration(sorted[Math.floor(0.95 * sorted.length)]),
     };
-    return label ? [verdict(cells, target, median(sorted))] : [];
+    return verdict(cells, target, median(sorted));
   });
   return { rows };
 }

@@ -4,17 +4,15 @@ import { heapAfterCollection } from '../memory.mjs';
 import { openDatabase } from './open.mjs';
 
 const COLUMNS = ['e.eid', 'e.date', 'e.location', 'e.orgid', 'e.event', 'i.empid', 'u.id', 'u.name', 'u.dept'];
-export const SHAPES = 2 ** COLUMNS.length;
 
-/**
- * The parser's work is cached by shape, in which names do not count and the places of aliases do. The bits of `shape`
- * choose the columns with an alias, and `serial` makes the text new.
- */
-function threeTableJoin(knex, shape, serial) {
+/** Each serial number makes another text: its bits choose the columns that have an alias, and it is part of those. */
+function threeTableJoin(knex, serial) {
   return knex('events as e')
     .join('invitees as i', 'i.eid', 'e.eid')
     .join('users as u', 'u.id', 'i.empid')
-    .select(COLUMNS.map((column, index) => (shape & (1 << index) ? `${column} as c${index}_${serial}` : column)))
+    .select(
+      COLUMNS.map((column, index) => ((serial * 173) & (1 << index) ? `${column} as c${index}_${serial}` : column)),
+    )
     .where('e.location', 'room-1')
     .where('u.dept', 'HR')
     .orderBy('e.date')
@@ -25,10 +23,10 @@ export async function open(options) {
   const { knex, estrela } = await openDatabase(options);
   return {
     /** Times `explain`, which plans a statement and writes its decision but does not run it. */
-    async plan(statements) {
+    async plan(serials) {
       const times = [];
-      for (const { shape, serial } of statements) {
-        const compiled = threeTableJoin(knex, shape, serial).toSQL();
+      for (const serial of serials) {
+        const compiled = threeTableJoin(knex, serial).toSQL();
         const start = performance.now();
         const { outcome } = await estrela.explain({ user: { id: 4, dept: 'Sales' } }, { toSQL: () => compiled });
         times.push(performance.now() - start);

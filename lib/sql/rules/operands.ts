@@ -107,7 +107,8 @@ export const OPERAND_RULES: Rules = {
       if (scan.place === 'arguments' && scan.has('named-arguments') && path.length === 1 && scan.take('=>'))
         return true;
       const group = scan.takeGroup();
-      return scan.operand({ ...(group ? { shape: 'call', group } : { shape: 'name' }), path, start, end: scan.end });
+      const { end } = scan;
+      return scan.operand(group ? { shape: 'call', path, group, start, end } : { shape: 'name', path, start, end });
     },
   },
 };
