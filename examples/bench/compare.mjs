@@ -50,7 +50,7 @@ async function interleave(sides, each, seconds) {
 
 /** V8 optimises by the number of calls, so this counts turns. The limit in time is for a slow first case. */
 async function warm(sides, each, turns) {
-  const end = performance.now() + 10_000;
+  const end = performance.now() + 20_000;
   for (let turn = 0; turn < turns && performance.now() < end; turn++)
     await Promise.all(sides.map((side) => side.time(each, turn)));
 }

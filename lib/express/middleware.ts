@@ -51,6 +51,7 @@ export function createMiddleware(
   user: (request: never) => unknown,
 ): (request: object, response: unknown, next: Next) => void {
   const warned = new Set<string>();
+  let known: unknown;
 
   /** Without its pattern a route would get the general policies, and miss a stricter one that is meant for it. */
   const vet = ({ method, path }: NonNullable<Endpoint['partial']>): void => {
@@ -64,7 +65,8 @@ export function createMiddleware(
 
   return function estrela(given, _, next) {
     const request = given as Request;
-    if (typeof (request as Partial<Request>).app !== 'function') {
+    const { app, route } = request;
+    if (typeof (app as unknown) !== 'function') {
       next(
         new EstrelaError(
           'NO_CONTEXT',
@@ -73,8 +75,9 @@ export function createMiddleware(
       );
       return;
     }
-    watchLayers(stackOf(request.app)[0]);
-    const within = request.route?.stack.some((layer) => layer.handle === estrela) ? request.route : undefined;
+    if (app !== known) watchLayers(stackOf(app)[0]);
+    known = app;
+    const within = route?.stack.some((layer) => layer.handle === estrela) ? route : undefined;
     const participant = (endpoint: () => Endpoint | undefined) => ({
       kind: 'user' as const,
       subject: () => {

@@ -62,7 +62,7 @@ export class Tracker {
   private store: Store = new Map();
 
   constructor(private readonly request: Request) {
-    Object.assign(request, { [TRACKER]: this });
+    (request as { [TRACKER]?: Tracker })[TRACKER] = this;
     this.left = request.route;
   }
 

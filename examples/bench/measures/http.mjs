@@ -8,8 +8,8 @@ const onMariaDb = (lab, cases) =>
   lab.matching(cases.map((each) => ({ ...each, engine: 'MariaDB', weight: each.heavy ? 2.5 : 1 })));
 
 export async function latency(lab) {
-  const sides = await overHttp(lab, onMariaDb(lab, CASES), { requests: ({ heavy }) => (heavy ? 1 : 2) });
-  const results = await compare(lab, { ...sides, names: WITH_CONTEXT, sets: 5, warmUp: 1500, seconds: 0.7 });
+  const sides = await overHttp(lab, onMariaDb(lab, CASES), { requests: ({ heavy }) => (heavy ? 1 : 10) });
+  const results = await compare(lab, { ...sides, names: WITH_CONTEXT, sets: 3, warmUp: 500, seconds: 2 });
   return { rows: results.map((result) => ratioRow(result, { target: TARGETS.latency })) };
 }
 

@@ -29,11 +29,11 @@ export async function reads(lab) {
   const rows = [];
   for (const engine of ENGINES) {
     const invited = { label: 'Events I am invited to', workload: 'invited', data: intranet, size: INTRANET };
-    const cases = await onEngine(lab, engine, [LOOKUP, invited]);
+    const cases = await onEngine(lab, engine, [{ ...LOOKUP, batch: 100 }, invited]);
     const peers = engine === 'PostgreSQL' ? Object.keys(ROW_SECURITY) : [];
     if (peers.length > 0) for (const { url } of cases) await withKnex(url, enableRowSecurity);
     // The peers are slower, and would otherwise take the others' share of the time.
-    const plan = { names: [...WITH_CONTEXT, ...peers], sets: 3, warmUp: 200, seconds: peers.length > 0 ? 3 : 1.2 };
+    const plan = { names: [...WITH_CONTEXT, ...peers], sets: 3, warmUp: 150, seconds: peers.length > 0 ? 4 : 2 };
     for (const result of await against(lab, cases, plan)) {
       const lookup = engine === 'SQLite' ? TARGETS.lookupOnSqlite : TARGETS.lookup;
       const peer = (name) => (result.sides[name] ? ratio(median(result.sides[name].ratios)) : '');
