@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
+import { createRequire } from 'node:module';
 import { expect } from 'chai';
 import express5 from 'express';
 import express4 from 'express4';
@@ -7,6 +8,13 @@ import multer from 'multer';
 import { BEN, CAI, createCompany, OWN_NOTES } from './support/company.mjs';
 import { engines } from './support/engines.mjs';
 import { useWorld } from './support/world.mjs';
+
+/** Express with classes of its own, as a dependency that brings its own copy has. */
+function anotherExpress() {
+  const require = createRequire(import.meta.url);
+  for (const file of Object.keys(require.cache)) if (/express4.(lib|index)/.test(file)) delete require.cache[file];
+  return require('express4');
+}
 
 for (const [version, express] of Object.entries({ 4: express4, 5: express5 })) {
   describe(`Express ${version}`, () => {
@@ -174,6 +182,18 @@ for (const [version, express] of Object.entries({ 4: express4, 5: express5 })) {
       expect(await call('/one/other')).to.deep.include({ apis: [], ids: [2, 3] });
       expect(warnings.join()).to.include('estrela.api()');
       expect((await call('/two/named')).apis).to.eql(['named']);
+    });
+
+    it('gives no wrong pattern to a route below the mounts of another copy of Express', async () => {
+      const { call } = await serve(
+        ({ app, show }) => {
+          const foreign = anotherExpress().Router().get('/direct', show);
+          app.use('/plugin', foreign.use('/deep', express.Router().get('/notes', show)));
+        },
+        { policies: [{ apis: 'GET /plugin/notes', fields: 'notes.*', allow: true }] },
+      );
+      expect((await call('/plugin/direct')).apis).to.eql(['GET /plugin/direct']);
+      expect((await call('/plugin/deep/notes')).code).to.equal('NO_CONTEXT');
     });
 
     it('survives body parsers, uploads, and middleware that loses or swaps the context', async () => {

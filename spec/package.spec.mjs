@@ -2,16 +2,14 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { scratch } from './support/engines.mjs';
+import { block, page, root } from './support/markdown.mjs';
 import { freePort } from './support/servers.mjs';
 
 const run = promisify(execFile);
-const root = fileURLToPath(new URL('..', import.meta.url));
-const readme = readFileSync(join(root, 'README.md'), 'utf8');
-const block = (language) => new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``).exec(readme)[1];
+const readme = page('README.md');
 
 /** The README's program, for `require`: its imports rewritten, and its top-level awaits inside a function. */
 function asCommonJs(program) {
@@ -50,13 +48,13 @@ describe('the packed package, in a project of its own', function () {
       mkdirSync(dirname(join(project, 'node_modules', name)), { recursive: true });
       symlinkSync(join(root, 'node_modules', name), join(project, 'node_modules', name), 'dir');
     }
-    writeFileSync(join(project, 'policies.yaml'), block('yaml'));
+    writeFileSync(join(project, 'policies.yaml'), block('README.md', 'yaml'));
   });
 
   for (const [file, translate] of Object.entries({ 'app.mjs': (program) => program, 'app.cjs': asCommonJs })) {
     it(`runs the README's quick start as ${file}`, async () => {
       const port = await freePort();
-      writeFileSync(join(project, file), translate(block('js')).replaceAll('3000', port));
+      writeFileSync(join(project, file), translate(block('README.md', 'js')).replaceAll('3000', port));
       const app = spawn(process.execPath, [file], {
         cwd: project,
         stdio: ['ignore', 'pipe', 'inherit'],
@@ -84,7 +82,7 @@ describe('the packed package, in a project of its own', function () {
       export const denied = (error: unknown) => error instanceof EstrelaError && error.code === 'WRITE_DENIED';
       // @ts-expect-error The codes are a closed set.
       export const unknown = (error: EstrelaError) => error.code === 'NOPE';`;
-    const program = block('js');
+    const program = block('README.md', 'js');
     const imports = program.match(/^import .*$/gm).join('\n');
     writeFileSync(join(project, 'app.mts'), program + handlers);
     writeFileSync(

@@ -139,8 +139,10 @@ export class Tracker {
   private describe(route: Route, layer: Layer | undefined): Endpoint {
     const { request } = this;
     const level = this.level(layer ?? route);
+    // The routers of another copy of Express do not report their mounts, but these show in `req.baseUrl`.
     const known =
-      level.prefix !== undefined && (level.baseUrl !== undefined || accountsFor(level.prefix, request.baseUrl));
+      level.prefix !== undefined &&
+      (level.baseUrl === undefined ? accountsFor(level.prefix, request.baseUrl) : level.baseUrl === request.baseUrl);
     const method = request.method === 'HEAD' && !route.methods.head ? 'GET' : request.method;
     const path = routePattern(route, layer, Array.isArray(route.path) ? request.path : '');
     if (!known || path === undefined) return { apis: [], partial: { method, path: path ?? '' } };
