@@ -136,8 +136,12 @@ export function guard(knex: KnexInstance, gateway: Gateway): void {
     override _stream(connection: Connection, query: QueryObject, sink: Writable, options: unknown): Promise<unknown> {
       sink.prependListener('error', (error) => mend(error, this, query));
       const { iterate } = gateway.driver;
-      if (!iterate || !/^[\s(]*(select|with|values|\/\*|--)/i.test(query.sql))
-        return super._stream(connection, query, sink, options);
+      if (!iterate || !/^[\s(]*(select|with|values|\/\*|--)/i.test(query.sql)) {
+        // With a recent pg-query-stream, Knex 3.1 reports the end of the rows as a rejection without an error.
+        return super._stream(connection, query, sink, options).catch((error: unknown) => {
+          if (error !== null && error !== undefined) throw error as Error;
+        });
+      }
       return new Promise((resolve, reject) =>
         Readable.from(iterate(connection, query, this))
           .on('error', reject)
@@ -205,7 +209,9 @@ function guardedRunner(Base: new (client: Client, builder: Builder) => Runner, g
         if ('readableFlowing' in sink && sink.readableFlowing !== null)
           await new Promise((resolve) => finished(sink, resolve));
       };
-      this.client = Object.assign(Object.create(client) as Client, { stream });
+      // Knex 3.1 does not look whether there still is a connection.
+      const releaseConnection = (connection?: Connection) => connection && client.releaseConnection(connection);
+      this.client = Object.assign(Object.create(client) as Client, { stream, releaseConnection });
       return super.stream(...args);
     }
   };
