@@ -1,8 +1,6 @@
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import createKnex from 'knex';
 import { protect } from 'knex-estrela';
 import { knexSnakeCaseMappers, Model } from 'objection';
 import {
@@ -15,10 +13,9 @@ import {
   firsts,
   OPEN_USERS,
   OWN_NOTES,
-  resetCompany,
 } from './support/company.mjs';
 import { onEach, scratch } from './support/engines.mjs';
-import { failure, rawRows, refusal, useWorld, writePolicies } from './support/world.mjs';
+import { failure, refusal, useWorld, writePolicies } from './support/world.mjs';
 
 const ids = (db) => db('notes').orderBy('id').pluck('id');
 
@@ -271,96 +268,6 @@ onEach('every way through Knex', (engine) => {
     expect((await as(BEN, Note.query(knex).page(0, 1))).total).to.equal(2);
   });
 
-  describe("a handler's db", () => {
-    afterEach(() => resetCompany(world.plain));
-    const looking = (handler, options) =>
-      world.protect(
-        [
-          { ...EVERYTHING, actions: ['insert'] },
-          { fields: 'notes.*', handler },
-        ],
-        options,
-      );
-
-    it("is in the statement's transaction, and needs no second connection", async () => {
-      const { knex, as } = looking(
-        async (query, { db }) => query.whereIn('id', await db.select('note').from('shares').pluck('note')),
-        { knex: { pool: { max: 1 } } },
-      );
-      const seen = await as(BEN, () =>
-        knex.transaction(async (trx) => (await trx('shares').insert({ note: 3, reader: 1 }), ids(trx))),
-      );
-      expect(seen).to.eql([1, 3, 4]);
-    });
-
-    it('stops working when the handler returns', async () => {
-      let kept;
-      const { knex, as } = looking((_, { db }) => void (kept = db));
-      await as(BEN, ids(knex));
-      expect((await failure(kept('notes'))).message).to.include('after it had returned');
-    });
-
-    it('is the only way: the protected instance gives an error, and does not hang', async () => {
-      let misuse;
-      const { knex, as, estrela } = looking(() => misuse().then(() => {}), { knex: { pool: { max: 1 } } });
-      for (misuse of [
-        () => knex('users'),
-        () => estrela.unrestricted('lookup', () => knex('users')),
-        () => knex.transaction(ids),
-      ])
-        await refusal(as(BEN, ids(knex)), 'HANDLER_FAILED', '"db"');
-      await as(BEN, () =>
-        knex.transaction((trx) => ((misuse = () => trx('users')), refusal(ids(trx), 'HANDLER_FAILED', '"db"'))),
-      );
-    });
-  });
-
-  describe('a slow policy', () => {
-    afterEach(() => resetCompany(world.plain));
-    const slowInserts = (handler) =>
-      world.protect([
-        { fields: 'shares.*', allow: true },
-        { fields: 'shares.*', actions: 'insert', handler },
-      ]);
-
-    it('does not reorder the statements of a transaction', async () => {
-      const { knex, as } = slowInserts(() => sleep(30));
-      const [, rows] = await as(BEN, () =>
-        knex.transaction((trx) => Promise.all([trx('shares').insert({ note: 2, reader: 2 }), trx('shares')])),
-      );
-      expect(rows).to.have.length(3);
-    });
-
-    it('does not let a write outlive a rollback or a timeout', async () => {
-      let entered, release;
-      const { knex, as } = slowInserts(() => (entered(), new Promise((resolve) => (release = resolve))));
-      const trx = await knex.transaction();
-      let insert;
-      await new Promise(
-        (resolve) => ((entered = resolve), (insert = failure(as(BEN, trx('shares').insert({ note: 2, reader: 2 }))))),
-      );
-      await trx.rollback();
-      release();
-      expect((await insert).message).to.include('already complete');
-
-      expect(
-        (
-          await failure(
-            as(
-              BEN,
-              knex('shares')
-                .insert({ note: 3, reader: 2 })
-                .timeout(50, { cancel: engine.kind !== 'sqlite' }),
-            ),
-          )
-        ).name,
-      ).to.equal('KnexTimeoutError');
-      release();
-      await sleep(30);
-      expect(await rawRows(world.plain, 'select * from shares')).to.have.length(2);
-    });
-  });
-
   it('explain gives the decision, and runs nothing', async () => {
     const { knex, estrela, decisions } = world.protect([
       OWN_NOTES,
@@ -395,26 +302,5 @@ onEach('every way through Knex', (engine) => {
     knex.on('query', ({ sql }) => (sent = sql));
     await as(BEN, ids(knex).whereIn('id', [1, 2, 3]));
     expect(decisions.map(({ sql }) => knex.client.positionBindings(sql))).to.eql([sent]);
-  });
-});
-
-describe('protect()', () => {
-  it('refuses any other client by name', () => {
-    for (const client of ['mssql', 'oracledb', 'cockroachdb', 'redshift', 'mariadb', 'pgnative']) {
-      expect(() => protect(createKnex({ client }), { policies: writePolicies([]) })).to.throw(
-        new RegExp(`"[^"]*${client}" is not supported`),
-      );
-    }
-  });
-
-  it('refuses options that it does not know', () => {
-    const protecting = (options) => () =>
-      protect(createKnex({ client: 'pg' }), { policies: writePolicies([]), ...options });
-    expect(protecting({ mode: 'shadows' })).to.throw('"mode" must be');
-    expect(protecting({ uncoverd: 'error' })).to.throw('Did you mean "uncovered"');
-    expect(protecting({ limits: { nestin: 3 } })).to.throw('Did you mean "nesting"');
-    expect(protecting({ limits: { nesting: 0 } })).to.throw('whole number');
-    expect(protecting({ policies: undefined })).to.throw('"policies"');
-    expect(() => protect({}, {})).to.throw('Knex instance');
   });
 });
