@@ -133,6 +133,15 @@ onEach('traps', (engine) => {
     });
   }
 
+  it('a masked column whose namesake is in a bracketed join', async () => {
+    const { as } = world.protect([OPEN_USERS, CITY_ONLY]);
+    const from = 'from users join (users a join users b on a.id = b.id) on users.id = a.id where users.id = 1';
+    for (const sql of [`select * ${from}`, `select b.* ${from}`, `select users.address, b.address ${from}`]) {
+      if (engine.kind === 'sqlite') await refusal(as(BEN, sql), 'UNSUPPORTED_SQL', 'a join in brackets');
+      else expect(Object.values((await as(BEN, sql))[0]).filter((value) => /Porto/.test(value))).to.eql(['Porto']);
+    }
+  });
+
   if (engine.kind !== 'postgres') {
     it('the name of an integer key that is not spelled out', async () => {
       const { as } = world.protect([{ fields: 'notes.title', allow: true }]);

@@ -275,6 +275,18 @@ onEach('write policies', (engine) => {
     });
   }
 
+  it('shows a subquery on the written table the rows as they were', async () => {
+    const { knex, as } = world.protect([SHARED_NOTES, WRITE_OWN]);
+    // Note 3 goes by what note 2 held before. The sum can overflow, so the subquery's table is fenced.
+    const reached = () =>
+      knex('notes').whereRaw("body = '20' or id + 0 in (select o.id + 1 from notes o where lower(o.body) = '20')");
+    expect(await as(BEN, reached().update({ body: 'new' }))).to.equal(2);
+    expect(await stored()).to.eql(changed({ 2: { body: 'new' }, 3: { body: 'new' } }));
+    await resetCompany(world.plain);
+    expect(await as(BEN, reached().delete())).to.equal(2);
+    expect((await stored()).map(({ id }) => id)).to.eql([1, 4]);
+  });
+
   it('holds column rules', async () => {
     const { as, knex } = world.protect([
       OPEN_USERS,

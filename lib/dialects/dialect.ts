@@ -86,6 +86,8 @@ export type Capability =
   | 'whole-in-subqueries'
   /** A locking clause does not reach into derived tables or subqueries. */
   | 'shallow-locks'
+  /** A derived table is filled when it is first needed, by when an update or a delete may have changed its rows. */
+  | 'late-derived-tables'
   /** Grouping by a primary key admits the other columns of a table, but not those of a derived table. */
   | 'strict-grouping'
   /** A binding has to have a type that the engine can infer. */

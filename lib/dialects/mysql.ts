@@ -125,6 +125,7 @@ async function connect(ask: Ask): Promise<Engine> {
   const capabilities: (Capability | false)[] = [
     'shallow-locks',
     major * 100 + minor >= 1005 && 'insert-returning',
+    major * 100 + minor >= 1003 && 'late-derived-tables',
     modes.has('ONLY_FULL_GROUP_BY') && 'strict-grouping',
     (modes.has('STRICT_TRANS_TABLES') || modes.has('STRICT_ALL_TABLES')) && 'exact-storage',
     modes.has('NO_BACKSLASH_ESCAPES') && 'literal-backslashes',

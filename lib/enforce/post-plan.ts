@@ -63,6 +63,7 @@ export function refuseMaskedUses({ uses }: Analysis, applied: readonly Applied[]
 }
 
 export function planPost(rewriter: Rewriter, applied: readonly Applied[]): PostPlan | undefined {
+  if (applied.length > 0) refuseRenamedColumns(rewriter);
   const { outputs } = rewriter.analysis;
   const carrier = new Carrier(rewriter);
   const carried = new Map<Appearance, Map<Column, string>>();
@@ -161,6 +162,14 @@ function reliability({ catalog }: Rewriter, outputs: readonly Output[]): (index:
   const counts = new Map<string | undefined, number>();
   for (const key of keys) counts.set(key, (counts.get(key) ?? 0) + 1);
   return (index) => index > lastNameless && counts.get(keys[index]) === 1;
+}
+
+/** SQLite makes a hidden derived table of a join in brackets, whose second `a` comes out as `a:1`, past a mask on `a`. */
+function refuseRenamedColumns({ analysis, engine }: Rewriter): void {
+  if (!engine.syntax.features.has('numbered-duplicates')) return;
+  const nested = analysis.blocks.flatMap((block) => block.joins).find((join) => join.right.kind === 'join');
+  if (nested)
+    throw new Unsupported('a join in brackets beside a post policy', nested.right.start, 'Leave the brackets out.');
 }
 
 /** Of two columns with one name the later wins, and after a right join with `using` engines differ on which is later. */

@@ -72,6 +72,24 @@ export function applyRowFilters(
       needed: alsoNeeded(ref),
     });
   }
+  if (rewriter.engine.capabilities.has('late-derived-tables')) revealSelfReads(rewriter, derived);
+}
+
+/**
+ * MariaDB holds a write's changes back if a subquery reads the written table, but does not look behind a fence for one.
+ * So it is shown one that decides nothing.
+ */
+function revealSelfReads(rewriter: Rewriter, derived: readonly TableRef[]): void {
+  const { analysis, engine } = rewriter;
+  for (const { node, block, targets } of analysis.writes) {
+    // A delete with joins may not have such a subquery at all.
+    if (!block.where || node.kind === 'insert' || (node.kind === 'delete' && block.relations.length > 1)) continue;
+    for (const { table } of targets.map((target) => target.ref)) {
+      if (!derived.some((ref) => ref.table === table && ref.block !== block)) continue;
+      const name = `${engine.quote(table.schema)}.${engine.quote(table.name)}`;
+      rewriter.require(block.where, 'where', [`(1 = 1 or exists (select 1 from ${name}))`]);
+    }
+  }
 }
 
 function isWithin(inner: Span, outer: Span): boolean {
