@@ -283,6 +283,10 @@ onEach('write policies', (engine) => {
     expect(await as(BEN, reached().update({ body: 'new' }))).to.equal(2);
     expect(await stored()).to.eql(changed({ 2: { body: 'new' }, 3: { body: 'new' } }));
     await resetCompany(world.plain);
+    if (engine.kind === 'mariadb') {
+      const joined = 'delete notes from notes join (select 1) one where id + 0 in (select o.id + 1 from notes o)';
+      expect((await failure(as(BEN, knex.raw(joined)))).code).to.equal((await failure(world.plain.raw(joined))).code);
+    }
     expect(await as(BEN, reached().delete())).to.equal(2);
     expect((await stored()).map(({ id }) => id)).to.eql([1, 4]);
   });

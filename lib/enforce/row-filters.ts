@@ -82,10 +82,12 @@ export function applyRowFilters(
 function revealSelfReads(rewriter: Rewriter, derived: readonly TableRef[]): void {
   const { analysis, engine } = rewriter;
   for (const { node, block, targets } of analysis.writes) {
-    // A delete with joins may not have such a subquery at all.
-    if (!block.where || node.kind === 'insert' || (node.kind === 'delete' && block.relations.length > 1)) continue;
+    if (!block.where || node.kind === 'insert') continue;
+    // A delete with joins may read its table only through a derived table of its own. Otherwise it fails, as it should.
+    const joinedDelete = node.kind === 'delete' && block.relations.length > 1;
+    const inner = derived.filter((ref) => ref.block !== block && !(joinedDelete && ref.block.body));
     for (const { table } of targets.map((target) => target.ref)) {
-      if (!derived.some((ref) => ref.table === table && ref.block !== block)) continue;
+      if (!inner.some((ref) => ref.table === table)) continue;
       const name = `${engine.quote(table.schema)}.${engine.quote(table.name)}`;
       rewriter.require(block.where, 'where', [`(1 = 1 or exists (select 1 from ${name}))`]);
     }
