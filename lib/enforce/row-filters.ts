@@ -85,7 +85,7 @@ function revealSelfReads(rewriter: Rewriter, derived: readonly TableRef[]): void
     if (!block.where || node.kind === 'insert') continue;
     // A delete with joins may read its table only through a derived table of its own. Otherwise it fails, as it should.
     const joinedDelete = node.kind === 'delete' && block.relations.length > 1;
-    const inner = derived.filter((ref) => ref.block !== block && !(joinedDelete && ref.block.body));
+    const inner = derived.filter((ref) => ref.block !== block && !(joinedDelete && ref.block.body?.read));
     for (const { table } of targets.map((target) => target.ref)) {
       if (!inner.some((ref) => ref.table === table)) continue;
       const name = `${engine.quote(table.schema)}.${engine.quote(table.name)}`;
