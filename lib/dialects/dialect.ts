@@ -97,6 +97,10 @@ export type Capability =
   /** A backslash in a string is an ordinary character, which not every driver knows. */
   | 'literal-backslashes';
 
+export function qualifiedName({ quote }: Engine, table: Table): string {
+  return `${quote(table.schema)}.${quote(table.name)}`;
+}
+
 export function quoteWith(mark: string): (name: string) => string {
   return (name) => mark + name.replaceAll(mark, mark + mark) + mark;
 }

@@ -1,5 +1,5 @@
 import type { Column, Table } from '../catalog';
-import type { Engine } from '../dialects/dialect';
+import { type Engine, qualifiedName } from '../dialects/dialect';
 import type { Policy } from '../policy/policy';
 import { analyseCondition, type Setting } from '../sql/analyse';
 import { type Analysis, type Relation, sameColumn, type TableRef } from '../sql/analysis';
@@ -113,7 +113,7 @@ function render(condition: Condition, source: number, placement: Placement, engi
       edits.insert(node.kind === 'table' ? lastName(node.path).end : node.end, Rank.CloseConjunct, [` as ${alias}`]);
     if (!ref) continue;
     const path = { start: ref.node.path[0]?.start ?? 0, end: lastName(ref.node.path).end };
-    const table = `${quote(ref.table.schema)}.${quote(ref.table.name)}`;
+    const table = qualifiedName(engine, ref.table);
     if (placement.except && ref.table === condition.table) {
       const named = node.alias || alias !== undefined ? '' : ` as ${quote(name)}`;
       edits.replace(

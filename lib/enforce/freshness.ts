@@ -1,4 +1,5 @@
 import { visibleColumns } from '../catalog';
+import { qualifiedName } from '../dialects/dialect';
 import type { Output } from '../sql/analysis';
 import type { Channel } from './channel';
 import { isAdded, isSameList } from './layout';
@@ -9,9 +10,7 @@ import type { Snapshot } from './snapshot';
 export async function isFresh({ engine, surveyed }: Snapshot, { watched }: Plan, channel: Channel): Promise<boolean> {
   if (engine.schemaVersion) return (await engine.schemaVersion(channel.ask)) === surveyed.version;
   for (const table of watched?.tables ?? []) {
-    const names = await channel.columnsOf(
-      `select * from ${engine.quote(table.schema)}.${engine.quote(table.name)} where 1 = 0`,
-    );
+    const names = await channel.columnsOf(`select * from ${qualifiedName(engine, table)} where 1 = 0`);
     if (
       !isSameList(
         names,

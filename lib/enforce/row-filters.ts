@@ -1,4 +1,5 @@
 import type { Column } from '../catalog';
+import { qualifiedName } from '../dialects/dialect';
 import { type Block, sameColumn, type TableRef } from '../sql/analysis';
 import { Unsupported } from '../sql/refusal';
 import { type ColumnNode, conjuncts, contains, type Expression, isOperation, lastName, type Span } from '../sql/tree';
@@ -88,7 +89,7 @@ function revealSelfReads(rewriter: Rewriter, derived: readonly TableRef[]): void
     const inner = derived.filter((ref) => ref.block !== block && !(joinedDelete && ref.block.body?.read));
     for (const { table } of targets.map((target) => target.ref)) {
       if (!inner.some((ref) => ref.table === table)) continue;
-      const name = `${engine.quote(table.schema)}.${engine.quote(table.name)}`;
+      const name = qualifiedName(engine, table);
       rewriter.require(block.where, 'where', [`(1 = 1 or exists (select 1 from ${name}))`]);
     }
   }

@@ -86,7 +86,7 @@ export class Gateway {
   ): Promise<void> {
     const channel = this.channel(outlet, connection, query);
     const trace: Trace = { statement: query.sql, subject: NOBODY };
-    const passes = context?.kind === 'unrestricted' || this.mode === 'shadow';
+    const passes = this.runsUntouched(context);
     let mediation: Mediation | undefined;
     let failure: unknown;
     try {
@@ -137,9 +137,13 @@ export class Gateway {
     }
   }
 
+  private runsUntouched(context: Context | undefined): boolean {
+    return context?.kind === 'unrestricted' || this.mode === 'shadow';
+  }
+
   /** Called with the lane held, which it leaves. */
   private inTurn(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<QueryObject> {
-    const untouched = context?.kind === 'unrestricted' || this.mode === 'shadow';
+    const untouched = this.runsUntouched(context);
     // Knex itself refuses an empty statement.
     if (untouched || query.sql === '' || controlOf(query.sql) || this.isIntrospection(query, context)) {
       const alone = untouched && !this.announcer.wanted && channel.mayGoAlone && effectOf(query.sql) === undefined;
@@ -179,7 +183,7 @@ export class Gateway {
 
   private async pass(channel: KnexChannel, query: QueryObject, context: Context | undefined): Promise<QueryObject> {
     const control = controlOf(query.sql);
-    const untouched = context?.kind === 'unrestricted' || this.mode === 'shadow';
+    const untouched = this.runsUntouched(context);
     try {
       if (!untouched) vetOptions(this.driver, query.options);
       if (control === 'commit' || control === 'rollback') this.endTransaction(channel.lane);

@@ -1,5 +1,5 @@
 import type { Catalog, Table } from '../../catalog';
-import { placeholders } from '../../dialects/dialect';
+import { placeholders, qualifiedName } from '../../dialects/dialect';
 import { messageOf, type Problem } from '../../errors';
 import { throwProblems } from '../../policy/registry';
 import { didYouMean } from '../../suggest';
@@ -60,7 +60,7 @@ export class Seeder {
     for (const column of engine.name === 'postgres' ? table.columns.filter((each) => each.autoIncrement) : [])
       await ask(
         `select setval(pg_get_serial_sequence(?, ?), greatest(max(${quoted(database, column.name)}), 0) + 1, false) from ${name}`,
-        [`${engine.quote(table.schema)}.${engine.quote(table.name)}`, column.name],
+        [qualifiedName(engine, table), column.name],
       );
   }
 

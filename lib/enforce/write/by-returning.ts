@@ -1,3 +1,4 @@
+import { qualifiedName } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/scanner';
 import { type Filter, renderFilters } from '../condition';
 import { Rank } from '../edits';
@@ -48,7 +49,7 @@ function planSecondLook({ engine }: Rewriter, rules: TargetRules, denials: Denia
   const row = `${RESERVED_PREFIX}row`;
   const verdict = denials.verdict(checks, rules.ref, () => [{ name: row, qualifier: row, fewRows: true }]);
   const [places, addresses] = [0, 1].map((index) => ({ kind: 'binding', source: -1, index }) as const) as [Part, Part];
-  const from = `${engine.quote(table.schema)}.${engine.quote(table.name)} as ${row}`;
+  const from = `${qualifiedName(engine, table)} as ${row}`;
   return new Template(
     sql`select ${verdict} as verdict from ${from} where ctid = any (${places}::tid[]) and ${addressOf(row)} = any (${addresses}::text[])`,
     engine,

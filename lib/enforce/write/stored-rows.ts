@@ -1,5 +1,5 @@
 import type { Column } from '../../catalog';
-import type { Engine, Row } from '../../dialects/dialect';
+import { type Engine, type Row, qualifiedName } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/scanner';
 import type { Channel } from '../channel';
 import { columnsRead, type Filter, type Placement, renderFilters } from '../condition';
@@ -51,7 +51,7 @@ export class StoredRows {
     }
     this.key = key;
     this.keys = engine.keys;
-    this.table = `${engine.quote(table.schema)}.${engine.quote(table.name)}`;
+    this.table = qualifiedName(engine, table);
     this.from = `${this.table} as ${ROW}`;
     const locks = !engine.capabilities.has('single-writer');
     this.lock = locks ? ' for update' : '';
