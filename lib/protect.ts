@@ -1,17 +1,17 @@
 import type { Knex } from 'knex';
-import { Announcer, type DecisionListener } from './announcer';
-import type { Estrela, Middleware, MiddlewareOptions, ProtectOptions, RunAs } from './api';
-import { type Context, runInContext } from './context';
-import type { Decision } from './decision';
-import { Rulebook } from './enforce/rulebook';
-import { EstrelaError, printable } from './errors';
-import { createMiddleware, createNamer } from './express/middleware';
+import { Announcer, type DecisionListener } from './run/decision-emitter';
+import type { Estrela, Middleware, MiddlewareOptions, ProtectOptions, RunAs } from './common/api';
+import { type Context, runInContext } from './context/context';
+import type { Decision } from './common/decision';
+import { Rulebook } from './run/loaded-policies';
+import { EstrelaError, printable } from './common/errors';
+import { createMiddleware, createNamer } from './http/express/middleware';
 import { driverNamed } from './knex/drivers';
-import { Gateway, usedInHandler } from './knex/gateway';
+import { Gateway, usedInHandler } from './run/enforcer';
 import { guard, isGuarded, outletOf } from './knex/guarded-client';
 import type { Builder, Client, KnexInstance, QueryObject } from './knex/internals';
-import type { KnexChannel } from './knex/knex-channel';
-import { readOptions, readSubject, requireText } from './options';
+import type { KnexChannel } from './knex/knex-connection';
+import { readOptions, readSubject, requireText } from './common/options';
 import { normaliseApi } from './policy/policy';
 import { throwProblems } from './policy/registry';
 

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { Console } from 'node:console';
 import { CommanderError } from 'commander';
-import { describeProblem, EstrelaError, messageOf } from '../errors';
+import { describeProblem, EstrelaError, messageOf } from '../common/errors';
 import { type Answer, EXIT, toJson, toText } from './output';
 import { createProgram } from './program';
 

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { CannotRun } from '../audit/cannot-run';
-import { messageOf, printable } from '../errors';
+import { messageOf, printable } from '../common/errors';
 
 export const EXIT = { fine: 0, findings: 1, cannotRun: 2 } as const;
 

@@ -1,4 +1,4 @@
-import type { Column, Naming, Table } from '../catalog';
+import type { Column, Naming, Table } from '../catalog/catalog';
 import type { Language } from '../sql/language';
 
 export type Row = Record<string, unknown>;

@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import type { Dialect, Row } from '../dialects/dialect';
 import { setOf } from '../dialects/dialect';
-import { mysql } from '../dialects/mysql';
-import { postgres } from '../dialects/postgres';
-import { sqlite } from '../dialects/sqlite';
-import type { Result, ResultRow } from '../enforce/channel';
-import { isAdded } from '../enforce/layout';
-import { EstrelaError, printable } from '../errors';
+import { mysql } from '../dialects/mysql/dialect';
+import { postgres } from '../dialects/postgres/dialect';
+import { sqlite } from '../dialects/sqlite/dialect';
+import type { Result, ResultRow } from '../run/connection';
+import { isAdded } from '../run/post/layout';
+import { EstrelaError, printable } from '../common/errors';
 import type { Connection, QueryObject } from './internals';
-import { iterateBetterSqlite3, iterateSqlite3 } from './sqlite-rows';
+import { iterateBetterSqlite3, iterateSqlite3 } from './stream/sqlite-rows';
 
 type Options = Record<string, unknown>;
 

@@ -1,9 +1,9 @@
 import { AsyncResource } from 'node:async_hooks';
 import { finished, Readable, type Writable } from 'node:stream';
-import type { Context } from '../context';
-import { EstrelaError } from '../errors';
+import type { Context } from '../context/context';
+import { EstrelaError } from '../common/errors';
 import { mendError } from './error-text';
-import { type Gateway, usedInHandler } from './gateway';
+import { type Gateway, usedInHandler } from '../run/enforcer';
 import {
   type Builder,
   CHECKED,
@@ -16,9 +16,9 @@ import {
   type Runner,
   STARTED_IN,
 } from './internals';
-import { laneOf } from './lane';
-import { Lender } from './loan';
-import { bindToCurrentContext } from './streaming';
+import { laneOf } from './connection-queue';
+import { Lender } from './handler-knex';
+import { bindToCurrentContext } from './stream/open-stream';
 
 /** On a guarded client: its gateway, and its way past it. */
 const GATEWAY = Symbol.for('knex-estrela.gateway');

@@ -1,6 +1,6 @@
-import { type Catalog, type Column, type Table, visibleColumns } from '../catalog';
-import type { Problem } from '../errors';
-import { didYouMean } from '../suggest';
+import { type Catalog, type Column, type Table, visibleColumns } from '../catalog/catalog';
+import type { Problem } from '../common/errors';
+import { didYouMean } from '../common/suggest';
 import type { ColumnSpec, Policy, Registry } from './policy';
 
 /** A column of a table; without `column`, all of them. */

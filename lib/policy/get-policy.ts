@@ -1,4 +1,4 @@
-import type { Column, Table } from '../catalog';
+import type { Column, Table } from '../catalog/catalog';
 import { type BoundPolicy, type BoundRegistry, type Field, names } from './bind';
 import type { Action, Phase } from './policy';
 

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFileSync, realpathSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { messageOf, type Problem } from '../errors';
-import { didYouMean } from '../suggest';
+import { messageOf, type Problem } from '../common/errors';
+import { didYouMean } from '../common/suggest';
 import type { Policy, Registry } from './policy';
 import { handlerFile } from './registry';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
-import { didYouMean } from '../suggest';
+import { didYouMean } from '../common/suggest';
 import type { Path } from './yaml-file';
 
 export interface Violation {

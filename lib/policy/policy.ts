@@ -1,4 +1,4 @@
-import type { Problem } from '../errors';
+import type { Problem } from '../common/errors';
 
 export type Action = 'read' | 'insert' | 'update' | 'delete';
 export type Phase = 'pre' | 'post';

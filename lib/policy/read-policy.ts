@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import type { Problem } from '../errors';
+import type { Problem } from '../common/errors';
 import { parseColumn } from './column-spec';
 import {
   type Action,

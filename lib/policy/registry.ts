@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import { invalidPolicy, type Problem } from '../errors';
-import { didYouMean } from '../suggest';
+import { invalidPolicy, type Problem } from '../common/errors';
+import { didYouMean } from '../common/suggest';
 import { violations } from './json-schema';
 import type { Policy, Registry } from './policy';
 import { type Entry, list, readPolicy } from './read-policy';

@@ -9,7 +9,7 @@ import {
   parseEvents,
   YAMLException,
 } from 'js-yaml';
-import { invalidPolicy, messageOf } from '../errors';
+import { invalidPolicy, messageOf } from '../common/errors';
 
 export type Path = readonly (string | number)[];
 

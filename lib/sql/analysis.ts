@@ -1,4 +1,4 @@
-import type { Column, Table } from '../catalog';
+import type { Column, Table } from '../catalog/catalog';
 import type {
   CallNode,
   Clause,

@@ -1,7 +1,7 @@
-import type { ValueType } from '../catalog';
+import type { ValueType } from '../catalog/catalog';
 import { type Analysis, isAggregated, sameColumn } from './analysis';
 import type { Language } from './language';
-import { COMPARISONS } from './read-expression';
+import { COMPARISONS } from './read/read-expression';
 import {
   type CallNode,
   conjuncts,

@@ -1,4 +1,4 @@
-import { EstrelaError, printable } from '../errors';
+import { EstrelaError, printable } from '../common/errors';
 
 /** SQL that is not understood. */
 export class Unsupported extends EstrelaError {

@@ -2,12 +2,12 @@
 // {"dialect": "mysql" | "pg" | "sqlite", "sql": "…"}, with `?` for bindings as `toSQL()` gives them.
 import { readFileSync } from 'node:fs';
 import createKnex from 'knex';
-import { mysql } from '../../dist/dialects/mysql.js';
-import { postgres } from '../../dist/dialects/postgres.js';
-import { sqlite } from '../../dist/dialects/sqlite.js';
-import { EstrelaError, printable } from '../../dist/errors.js';
-import { DEFAULT_LIMITS } from '../../dist/limits.js';
-import { parseStatement } from '../../dist/sql/parse.js';
+import { mysql } from '../../dist/dialects/mysql/dialect.js';
+import { postgres } from '../../dist/dialects/postgres/dialect.js';
+import { sqlite } from '../../dist/dialects/sqlite/dialect.js';
+import { EstrelaError, printable } from '../../dist/common/errors.js';
+import { DEFAULT_LIMITS } from '../../dist/common/limits.js';
+import { parseStatement } from '../../dist/sql/read/parse.js';
 
 const DIALECTS = new Map(Object.entries({ mysql, pg: postgres, sqlite }));
 const { client: pg } = createKnex({ client: 'pg' });

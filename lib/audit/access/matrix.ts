@@ -1,4 +1,4 @@
-import type { Column, Table } from '../../catalog';
+import type { Column, Table } from '../../catalog/catalog';
 import type { BoundRegistry } from '../../policy/bind';
 import type { Action } from '../../policy/policy';
 import { unique } from '../words';

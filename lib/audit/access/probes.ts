@@ -1,5 +1,5 @@
-import type { Column, Table } from '../../catalog';
-import { groupBy } from '../../enforce/uses';
+import type { Column, Table } from '../../catalog/catalog';
+import { groupBy } from '../../plan/uses';
 import type { BoundPolicy, BoundRegistry, Field } from '../../policy/bind';
 import type { TableUse } from '../../policy/get-policy';
 import { unique } from '../words';

@@ -1,4 +1,4 @@
-import { Catalog, type Column, type Naming, type Table } from '../../catalog';
+import { Catalog, type Column, type Naming, type Table } from '../../catalog/catalog';
 import type { ColumnSpec, Policy, Registry } from '../../policy/policy';
 
 /** Stand-ins for what no policy names, which only a wildcard reaches. */

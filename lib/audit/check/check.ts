@@ -1,4 +1,4 @@
-import { EstrelaError, type Problem } from '../../errors';
+import { EstrelaError, type Problem } from '../../common/errors';
 import { loadHandlers } from '../../policy/handler-modules';
 import { readLogs } from '../log/read-log';
 import { inspect, type Inspection, type Target } from './inspect';

@@ -1,7 +1,7 @@
 import type { Dialect } from '../../dialects/dialect';
-import { syntaxProblems } from '../../enforce/rulebook';
-import type { Problem } from '../../errors';
-import { DEFAULT_LIMITS } from '../../limits';
+import { syntaxProblems } from '../../run/loaded-policies';
+import type { Problem } from '../../common/errors';
+import { DEFAULT_LIMITS } from '../../common/limits';
 import { bindRegistry, type BoundRegistry } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';
 import { inspectRegistry } from '../../policy/registry';

@@ -1,9 +1,9 @@
-import type { Column, Table } from '../../catalog';
-import { groupBy } from '../../enforce/uses';
-import type { Problem } from '../../errors';
+import type { Column, Table } from '../../catalog/catalog';
+import { groupBy } from '../../plan/uses';
+import type { Problem } from '../../common/errors';
 import { type BoundPolicy, type BoundRegistry, names } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';
-import { didYouMean } from '../../suggest';
+import { didYouMean } from '../../common/suggest';
 import { ACTIONS, restrictionsOf } from '../access/access';
 import { apisOn, waysTo } from '../access/matrix';
 import { columnsToProbe } from '../access/probes';

@@ -1,11 +1,11 @@
 import type { Knex } from 'knex';
-import { Catalog } from '../../catalog';
+import { Catalog } from '../../catalog/catalog';
 import type { Ask, Engine } from '../../dialects/dialect';
-import { Snapshot, survey } from '../../enforce/snapshot';
-import { messageOf } from '../../errors';
+import { Snapshot, survey } from '../../plan/planner';
+import { messageOf } from '../../common/errors';
 import { type Driver, driverNamed } from '../../knex/drivers';
 import type { Client } from '../../knex/internals';
-import { DEFAULT_LIMITS } from '../../limits';
+import { DEFAULT_LIMITS } from '../../common/limits';
 import { schemasOf } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';
 import { CannotRun } from '../cannot-run';

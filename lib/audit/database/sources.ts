@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Knex } from 'knex';
-import { messageOf } from '../../errors';
-import { didYouMean } from '../../suggest';
+import { messageOf } from '../../common/errors';
+import { didYouMean } from '../../common/suggest';
 import { CannotRun } from '../cannot-run';
 import type { Source } from './database';
 

@@ -1,6 +1,6 @@
-import type { Catalog, Table } from '../../catalog';
-import { groupBy } from '../../enforce/uses';
-import type { Problem } from '../../errors';
+import type { Catalog, Table } from '../../catalog/catalog';
+import { groupBy } from '../../plan/uses';
+import type { Problem } from '../../common/errors';
 import { bindRegistry, type BoundRegistry } from '../../policy/bind';
 import type { Action, Registry } from '../../policy/policy';
 import { throwProblems } from '../../policy/registry';

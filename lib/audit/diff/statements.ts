@@ -1,4 +1,4 @@
-import type { Column, Table } from '../../catalog';
+import type { Column, Table } from '../../catalog/catalog';
 import type { BoundPolicy, Field } from '../../policy/bind';
 import type { Action } from '../../policy/policy';
 import { type Aggregated, aggregatesOf, companions, distinctFields, type Probe } from '../access/probes';

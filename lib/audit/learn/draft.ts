@@ -1,6 +1,6 @@
 import { dump } from 'js-yaml';
-import type { Catalog } from '../../catalog';
-import { printable } from '../../errors';
+import type { Catalog } from '../../catalog/catalog';
+import { printable } from '../../common/errors';
 import { quotePart } from '../../policy/column-spec';
 import type { Action } from '../../policy/policy';
 import { plural, unique } from '../words';

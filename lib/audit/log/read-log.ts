@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { messageOf } from '../../errors';
+import { messageOf } from '../../common/errors';
 import { violations } from '../../policy/json-schema';
 import { CannotRun } from '../cannot-run';
 import { plural } from '../words';

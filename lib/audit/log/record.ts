@@ -1,6 +1,6 @@
-import type { Decision, DecisionUse, Mode, Outcome } from '../../decision';
+import type { Decision, DecisionUse, Mode, Outcome } from '../../common/decision';
 import type { EngineName } from '../../dialects/dialect';
-import type { ErrorCode } from '../../errors';
+import type { ErrorCode } from '../../common/errors';
 import type { Action, Phase } from '../../policy/policy';
 import { redact } from './redact';
 

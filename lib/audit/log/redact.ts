@@ -1,6 +1,6 @@
 import type { EngineName } from '../../dialects/dialect';
-import { EstrelaError } from '../../errors';
-import { type Token, tokenize } from '../../sql/lexer';
+import { EstrelaError } from '../../common/errors';
+import { type Token, tokenize } from '../../sql/read/lexer';
 import { DIALECTS } from '../dialects';
 
 const MOST_CHARACTERS = 2000;

@@ -1,4 +1,4 @@
-import { printable } from '../../errors';
+import { printable } from '../../common/errors';
 
 /** Markup that is safe as it is. Only `markup` and the page's own constants make any. */
 export class Html {

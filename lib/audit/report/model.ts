@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
-import type { Table } from '../../catalog';
-import { groupBy } from '../../enforce/uses';
+import type { Table } from '../../catalog/catalog';
+import { groupBy } from '../../plan/uses';
 import type { BoundRegistry } from '../../policy/bind';
 import { loadHandlers } from '../../policy/handler-modules';
 import type { Action, Phase, Policy, Registry } from '../../policy/policy';

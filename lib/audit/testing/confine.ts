@@ -1,5 +1,5 @@
 import { type EngineName, keyOf, setOf } from '../../dialects/dialect';
-import { tokenize } from '../../sql/lexer';
+import { tokenize } from '../../sql/read/lexer';
 import { CannotRun } from '../cannot-run';
 import type { Database } from '../database/database';
 

@@ -1,6 +1,6 @@
-import type { Estrela } from '../../api';
-import type { Decision } from '../../decision';
-import { type ErrorCode, EstrelaError, messageOf } from '../../errors';
+import type { Estrela } from '../../common/api';
+import type { Decision } from '../../common/decision';
+import { type ErrorCode, EstrelaError, messageOf } from '../../common/errors';
 import type { QueryObject } from '../../knex/internals';
 import type { Database } from '../database/database';
 import { plural } from '../words';

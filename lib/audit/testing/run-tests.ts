@@ -1,5 +1,5 @@
-import type { Estrela } from '../../api';
-import { EstrelaError, invalidPolicy } from '../../errors';
+import type { Estrela } from '../../common/api';
+import { EstrelaError, invalidPolicy } from '../../common/errors';
 import { inspectRegistry, throwProblems } from '../../policy/registry';
 import { protect } from '../../protect';
 import type { Database } from '../database/database';

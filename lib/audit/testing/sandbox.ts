@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Knex } from 'knex';
 import { keyOf } from '../../dialects/dialect';
-import { messageOf } from '../../errors';
+import { messageOf } from '../../common/errors';
 import { CannotRun } from '../cannot-run';
 import { Database } from '../database/database';
 import { memorySource } from '../database/sources';

@@ -1,8 +1,8 @@
-import type { Catalog, Table } from '../../catalog';
+import type { Catalog, Table } from '../../catalog/catalog';
 import { placeholders, qualifiedName } from '../../dialects/dialect';
-import { messageOf, type Problem } from '../../errors';
+import { messageOf, type Problem } from '../../common/errors';
 import { throwProblems } from '../../policy/registry';
-import { didYouMean } from '../../suggest';
+import { didYouMean } from '../../common/suggest';
 import type { Database } from '../database/database';
 import { quoted } from './sandbox';
 import type { Fixtures, Row, TestFile } from './test-file';

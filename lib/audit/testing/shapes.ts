@@ -1,6 +1,6 @@
-import { type Catalog, type Column, type Table } from '../../catalog';
+import { type Catalog, type Column, type Table } from '../../catalog/catalog';
 import { type EngineName, groupRows, keyOf } from '../../dialects/dialect';
-import { groupBy } from '../../enforce/uses';
+import { groupBy } from '../../plan/uses';
 import { throwProblems } from '../../policy/registry';
 import type { Database } from '../database/database';
 import { unique } from '../words';

@@ -1,6 +1,6 @@
 import { checkPolicies } from '../../audit/check/check';
 import { plural } from '../../audit/words';
-import { describeProblem } from '../../errors';
+import { describeProblem } from '../../common/errors';
 import { type DatabaseOptions, withTarget } from '../connection';
 import { type Answer, noteLines } from '../output';
 

@@ -1,5 +1,5 @@
-import { type Column, type Table, visibleColumns } from '../../catalog';
-import { didYouMean } from '../../suggest';
+import { type Column, type Table, visibleColumns } from '../../catalog/catalog';
+import { didYouMean } from '../../common/suggest';
 import { type Block, type Body, type Output, type Relation, type TableRef } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {

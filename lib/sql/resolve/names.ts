@@ -1,4 +1,4 @@
-import { didYouMean } from '../../suggest';
+import { didYouMean } from '../../common/suggest';
 import type { Opening, Output, Relation } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import { type ColumnNode, lastName, type Name } from '../tree';

@@ -1,5 +1,5 @@
-import type { Catalog } from '../../catalog';
-import { type Limits, limitExceeded } from '../../limits';
+import type { Catalog } from '../../catalog/catalog';
+import { type Limits, limitExceeded } from '../../common/limits';
 import type { Analysis, Block, Body, Flow, Output, Relation, Role } from '../analysis';
 import type { Language } from '../language';
 import type { Feature } from '../syntax';

@@ -1,5 +1,5 @@
-import { type Column, visibleColumns } from '../../catalog';
-import { didYouMean } from '../../suggest';
+import { type Column, visibleColumns } from '../../catalog/catalog';
+import { didYouMean } from '../../common/suggest';
 import type { Block, Body, Relation, TableRef, Written } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {

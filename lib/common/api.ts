@@ -1,0 +1,71 @@
+import type { IncomingMessage } from 'node:http';
+import type { Knex } from 'knex';
+import type { DecisionListener } from '../run/decision-emitter';
+import type { Decision, Mode } from './decision';
+import type { Limits } from './limits';
+
+export interface ProtectOptions {
+  /** The path of the policy file. */
+  readonly policies: string | URL;
+  /** `shadow` runs every statement untouched, and only says what enforcement would have done. */
+  readonly mode?: Mode;
+  /** What a column that no policy covers does to its table: `empty` yields no rows, `error` refuses the statement. */
+  readonly uncovered?: 'empty' | 'error';
+  readonly limits?: Partial<Limits>;
+}
+
+export interface RunAs {
+  /** `null` or left out for the anonymous user. */
+  readonly user?: object | null;
+  /** A route pattern or a name; or several, for a route that answers to both. */
+  readonly api?: string | readonly string[] | null;
+}
+
+/** What an application's users look like is the application's to say. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Loose = Record<string, any>;
+
+export interface MiddlewareOptions<Request> {
+  /** Called at each statement. `null` or `undefined` is the anonymous user. */
+  readonly user: (request: Request) => object | null | undefined;
+}
+
+/** It leaves the types of a route's other handlers as they are. */
+export type Middleware = (request: object, response: unknown, next: (error?: unknown) => void) => void;
+
+export interface HandlerContext<User = Loose> {
+  readonly user: User | null;
+  readonly api: string | null;
+  /** The table that this call is about. */
+  readonly table: string;
+  /** An unrestricted Knex on the statement's own connection. It stops working when the handler returns. */
+  readonly db: Knex;
+}
+
+/** Adds where-clauses to `query`. */
+export type PreHandler<User = Loose> = (query: Knex.QueryBuilder, context: HandlerContext<User>) => unknown;
+
+/** Changes `rows` in place, or returns the rows to have instead. */
+export type PostHandler<Row = Loose, User = Loose> = (
+  rows: Row[],
+  context: HandlerContext<User>,
+  // eslint-disable-next-line @typescript-eslint/no-invalid-void-type
+) => void | readonly Partial<Row>[] | Promise<void | readonly Partial<Row>[]>;
+
+export interface Estrela {
+  /** Loads the handlers and the catalog now, so that a fault shows at start-up and not at the first statement. */
+  ready(): Promise<void>;
+  middleware<Request = IncomingMessage & Loose>(options: MiddlewareOptions<Request>): Middleware;
+  /** Names the route among whose handlers it stands. */
+  api(name: string): Middleware;
+  runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>>;
+  /** The one way round the policies. Each statement inside is logged with `reason`. */
+  unrestricted<T>(reason: string, callback: () => T): Promise<Awaited<T>>;
+  /** The decision on a statement, which is not run. A refusal is a decision too, and is not thrown. */
+  explain(context: RunAs, statement: string | { toSQL(): unknown }): Promise<Decision>;
+  /** Reads the policy file again. If anything is wrong with it, this rejects and the old policies stay in force. */
+  reload(): Promise<void>;
+  on(event: 'decision', listener: DecisionListener): this;
+  once(event: 'decision', listener: DecisionListener): this;
+  off(event: 'decision', listener: DecisionListener): this;
+}

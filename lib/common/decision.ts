@@ -1,0 +1,58 @@
+import type { ErrorCode } from './errors';
+import type { Action, Phase } from '../policy/policy';
+
+export type Mode = 'enforce' | 'shadow';
+
+export type Outcome =
+  /** No policy held anything back. */
+  | 'allowed'
+  /** Filters, checks or post handlers applied. */
+  | 'restricted'
+  /** A column was covered by no policy, so its table yielded no rows. */
+  | 'uncovered'
+  | 'refused'
+  | 'unrestricted';
+
+/** A column that a statement used. `column` is null for a table that it used with no column, as `count(*)` does. */
+export interface DecisionUse {
+  readonly action: Action;
+  readonly table: string;
+  readonly column: string | null;
+}
+
+export interface DecisionPolicy {
+  readonly policy: string;
+  readonly phase: Phase;
+  readonly action: Action;
+  readonly table: string;
+  readonly columns: readonly string[];
+  /** Why it applied or was set aside, in a sentence. */
+  readonly reason: string;
+}
+
+/** What Estrela made of one statement. It holds no rows and no bound values. */
+export interface Decision {
+  /** In shadow mode the statement ran untouched, and the rest says what enforcement would have done. */
+  readonly mode: Mode;
+  readonly outcome: Outcome;
+  readonly user: unknown;
+  /** The API's name if it has one, else its route pattern. */
+  readonly api: string | null;
+  /** Every name that the API answers to. */
+  readonly apis: readonly string[];
+  /** The statement as the application wrote it, with `?` for its bindings. */
+  readonly statement: string;
+  /** The statement as rewritten; null if it was refused before that. */
+  readonly sql: string | null;
+  readonly uses: readonly DecisionUse[];
+  /** `exempt` marks a policy whose `unless` let this user through. */
+  readonly applied: readonly (DecisionPolicy & { readonly exempt: boolean })[];
+  /** `by` names the policy that took its place. */
+  readonly setAside: readonly (DecisionPolicy & { readonly by?: string })[];
+  readonly uncovered: readonly DecisionUse[];
+  /** The functions that it calls and that are not allowed built-ins. Each has to be listed under `functions`. */
+  readonly functions: readonly string[];
+  readonly error?: { readonly code: ErrorCode; readonly message: string; readonly policy?: string };
+  /** The reason given to `unrestricted`. */
+  readonly reason?: string;
+}

@@ -1,0 +1,56 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { ProtectOptions, RunAs } from './api';
+import { asUser } from '../context/context';
+import { resolveLimits } from './limits';
+import { normaliseApi } from '../policy/policy';
+import type { Subject } from '../policy/subject';
+import { didYouMean } from './suggest';
+
+/** JavaScript callers have no compiler, and a misspelt `mode` or `user` must not pass for the default. */
+function checkKeys(value: unknown, what: string, known: readonly string[]): void {
+  if (typeof value !== 'object' || value === null)
+    throw new TypeError(`${what} must be an object: { ${known.join(', ')} }.`);
+  const unknown = Object.keys(value).find((key) => !known.includes(key));
+  if (unknown !== undefined)
+    throw new TypeError(
+      `${what} has the unknown key "${unknown}".${didYouMean(unknown, known)} It takes ${known.join(', ')}.`,
+    );
+}
+
+function oneOf<Choice extends string>(
+  name: string,
+  given: Choice | undefined,
+  choices: readonly [Choice, Choice],
+): Choice {
+  if (given === undefined || choices.includes(given)) return given ?? choices[0];
+  throw new TypeError(`The option "${name}" must be "${choices[0]}" or "${choices[1]}".`);
+}
+
+export function requireText(value: unknown, what: string): string {
+  if (typeof value === 'string' && value.trim() !== '') return value;
+  throw new TypeError(`${what} must be text that is not empty.`);
+}
+
+export function readOptions(options: ProtectOptions) {
+  checkKeys(options, "protect()'s second argument", ['policies', 'mode', 'uncovered', 'limits']);
+  const file =
+    options.policies instanceof URL
+      ? fileURLToPath(options.policies)
+      : requireText(options.policies, 'The option "policies", the path of the policy file,');
+  return {
+    file,
+    path: resolve(file),
+    mode: oneOf('mode', options.mode, ['enforce', 'shadow']),
+    uncovered: oneOf('uncovered', options.uncovered, ['empty', 'error']),
+    limits: resolveLimits(options.limits),
+  };
+}
+
+export function readSubject(given: RunAs): Subject {
+  checkKeys(given, 'The context', ['user', 'api']);
+  const { user, api } = given;
+  const apis =
+    api === undefined || api === null ? [] : [api].flat().map((each) => normaliseApi(requireText(each, 'An API')));
+  return { user: asUser(user, 'The user'), apis };
+}

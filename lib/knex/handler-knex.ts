@@ -1,0 +1,107 @@
+import type { Table } from '../catalog/catalog';
+import { type Context, runInContext } from '../context/context';
+import type { Loan } from '../run/connection';
+import { Misuse } from '../run/handlers';
+import type { Builder, Client, Compiler, Connection, KnexInstance, QueryObject } from './internals';
+
+interface TableBuilder extends Builder {
+  table(name: unknown, options?: unknown): TableBuilder;
+  withSchema(name: string): TableBuilder;
+  toSQL(): QueryObject;
+  then?: unknown;
+}
+
+type Send = (query: QueryObject | string) => Promise<QueryObject>;
+
+function refuse(what: string): never {
+  throw new Misuse(`${what} "db" is the statement's own connection and transaction, for as long as the handler runs.`);
+}
+
+/** Knex drops a group without clauses, and a loop over a user's empty list of teams would so allow every row. */
+function strictCompiler(this: Client, ...args: unknown[]): Compiler {
+  const compiler = (Object.getPrototypeOf(this) as Client).queryCompiler.apply(this, args);
+  const whereWrapped = compiler.whereWrapped.bind(compiler);
+  compiler.whereWrapped = (statement) => {
+    const text = whereWrapped(statement);
+    if (text !== '') return text;
+    throw new Misuse(
+      'made a where-group without clauses, which would restrict nothing. Its callback cannot be async; for no rows, use where(false).',
+    );
+  };
+  return compiler;
+}
+
+/** Makes the `db` that handlers get. Creating a Knex takes longer than a key lookup, so each one inherits from the application's. */
+export class Lender {
+  private readonly template: Client;
+  /** The SQL of a handler's query before it has any clause. */
+  private readonly bare = new WeakMap<Table, string>();
+
+  constructor(
+    private readonly knex: KnexInstance,
+    unguarded: Client,
+    private readonly owner: object,
+  ) {
+    const { client } = knex;
+    // Policies speak the database's own names, so the application's mappers are left out.
+    const config = { ...client.config, wrapIdentifier: undefined, postProcessResponse: undefined };
+    this.template = Object.assign(Object.create(unguarded) as Client, client, {
+      config,
+      pool: undefined,
+      emit: () => false,
+      transaction: () => refuse('started a transaction.'),
+      stream: () => refuse('started a stream.'),
+    });
+  }
+
+  /** `busy` is told when the loan ends with a lookup still under way. */
+  lend(connection: Connection, send: Send, busy: () => void): Loan {
+    const context: Context = { kind: 'handler', open: true };
+    let pending = 0;
+    const client = Object.create(this.template) as Client;
+    // Knex asks for the connection the moment that a builder is awaited, and sends its statement a tick later.
+    client.acquireConnection = () => {
+      if (!context.open) refuse('used "db" after it had returned.');
+      pending++;
+      return Promise.resolve(connection);
+    };
+    client.releaseConnection = () => {
+      pending--;
+      return Promise.resolve();
+    };
+    // A lookup that nobody awaited has already failed the statement. To reject it too would only crash the process.
+    client.query = (_, query) => (context.open ? send(query) : new Promise(() => undefined));
+    const builder = () => client.queryBuilder() as TableBuilder;
+    const db = (table: unknown, options?: unknown) => (table ? builder().table(table, options) : builder());
+    Object.setPrototypeOf(db, this.knex);
+    Object.assign(db, { context: Object.assign(Object.create(this.knex.context) as object, { client }) });
+
+    return {
+      db,
+      builder: (table) => {
+        const query = builder().withSchema(table.schema).table(table.name);
+        const bare = this.bare.get(table) ?? query.toSQL().sql;
+        this.bare.set(table, bare);
+        // Without `then`, returning it from an async handler does not run it.
+        query.then = undefined;
+        const condition = () => {
+          client.queryCompiler = strictCompiler;
+          const { sql, bindings = [] } = query.toSQL();
+          if (sql === bare) return undefined;
+          if (!sql.startsWith(`${bare} where `))
+            throw new Misuse(
+              'added something other than where-clauses to its query. Use a subquery in place of a join.',
+            );
+          return { sql: sql.slice(bare.length + ' where '.length), bindings };
+        };
+        return { query, condition };
+      },
+      call: (handler) => runInContext(this.owner, context, handler),
+      end: () => {
+        context.open = false;
+        if (pending > 0) busy();
+        return pending === 0;
+      },
+    };
+  }
+}

@@ -1,0 +1,166 @@
+import type { Catalog, Column } from '../catalog/catalog';
+import { visibleColumns } from '../catalog/catalog';
+import type { Engine } from '../dialects/dialect';
+import type { Analysis, Block, Relation, TableRef } from '../sql/analysis';
+import type { Hazards } from '../sql/hazards';
+import type { Parsed } from '../sql/read/parse';
+import { RESERVED_PREFIX } from '../sql/read/scanner';
+import { type Clause, type Expression, type JoinNode, lastName, type Span, type Statement } from '../sql/tree';
+import { type Filter, type Placement, renderFilters } from './conditions/condition';
+import { Edits, Rank } from './edits';
+import { joinParts, type Part, sql } from './template';
+
+const COMMENTS = /(?:\s*(?:--[^\n]*|\/\*[^]*?\*\/))*/y;
+
+/** A statement that has been read. */
+export interface Reading {
+  readonly parsed: Parsed<Statement>;
+  readonly analysis: Analysis;
+  readonly hazards: Hazards;
+}
+
+/** One rewrite of one statement: its edits, and the additions that wait for their clause to be closed. */
+export class Rewriter {
+  readonly analysis: Analysis;
+  readonly edits: Edits;
+  /** The statement with nothing but its bindings marked, to copy pieces from. */
+  readonly untouched: Edits;
+  /** The references that have become derived tables. */
+  readonly wrapped = new Set<TableRef>();
+  /** The clauses in which something is shielded. */
+  readonly shielded = new Set<Clause | JoinNode>();
+  private readonly additions = new Map<
+    Clause | JoinNode,
+    { keyword: 'where' | 'having' | 'on'; conditions: Part[][] }
+  >();
+  private names = 0;
+
+  constructor(
+    readonly reading: Reading,
+    readonly engine: Engine,
+    readonly catalog: Catalog,
+    /** The bindings meet every proviso, so only what is always hazardous is. */
+    private readonly calm: boolean,
+  ) {
+    this.analysis = reading.analysis;
+    this.untouched = new Edits(reading.parsed.sql);
+    for (const [index, token] of reading.parsed.parameters.entries())
+      this.untouched.replace(token, [{ kind: 'binding', source: 0, index }]);
+    this.edits = this.untouched.copy();
+  }
+
+  isHazardous(expression: Expression): boolean {
+    const hazard = this.reading.hazards.of(expression);
+    return hazard === true || (!this.calm && hazard.length > 0);
+  }
+
+  /** A name that the statement cannot have used. */
+  freshName(): string {
+    return `${RESERVED_PREFIX}${++this.names}`;
+  }
+
+  /** How the statement names a table, in the block that has it. */
+  placement(ref: TableRef): Placement {
+    const { alias, path } = ref.node;
+    const parts = alias ? [alias] : this.wrapped.has(ref) ? path.slice(-1) : path;
+    const locks =
+      this.engine.capabilities.has('shallow-locks') && this.analysis.writes.some(({ node }) => node.kind === 'update');
+    const twin = (other: Relation) => other.ref !== ref && other.name === lastName(parts).text;
+    const schema =
+      !alias && parts.length === 1 && !this.wrapped.has(ref) && ref.block.relations.some(twin)
+        ? `${this.engine.quote(ref.table.schema)}.`
+        : '';
+    return {
+      locks,
+      name: lastName(parts).text,
+      qualifier: schema + parts.map((part) => this.engine.quote(part.text)).join('.'),
+    };
+  }
+
+  column(ref: TableRef, column: Column): string {
+    const renamed = ref.node.columnAliases?.[visibleColumns(ref.table).indexOf(column)];
+    return `${this.placement(ref).qualifier}.${this.engine.quote(renamed?.text ?? column.name)}`;
+  }
+
+  condition(ref: TableRef, filters: readonly Filter[]): Part[] {
+    return renderFilters(filters, this.placement(ref), this.engine);
+  }
+
+  /** Has a clause hold one more condition. */
+  require(clause: Clause | JoinNode, keyword: 'where' | 'having' | 'on', condition: Part[]): void {
+    const entry = this.additions.get(clause) ?? { keyword, conditions: [] };
+    this.additions.set(clause, entry);
+    entry.conditions.push(condition);
+  }
+
+  /** Has a condition evaluated only for rows that pass `guard`. */
+  shield(condition: Span, guard: Part[], otherwise = '1 = 0'): void {
+    this.edits.insert(condition.start, Rank.OpenConjunct, sql` case when ${guard} then (`);
+    this.edits.insert(condition.end, Rank.CloseConjunct, [`) else ${otherwise} end `]);
+  }
+
+  addToGroupBy(block: Block, expression: string): void {
+    const last = block.select?.groupBy.at(-1);
+    if (last) this.edits.insert(last.end, Rank.GroupBy, [`, ${expression}`]);
+  }
+
+  /** Writes out what has waited. */
+  finish(): void {
+    for (const [clause, { keyword, conditions }] of this.additions) {
+      const existing = 'kind' in clause ? clause.on : clause.condition;
+      const rank = keyword === 'on' ? Rank.CloseJoin : keyword === 'where' ? Rank.Where : Rank.Having;
+      const added = joinParts(conditions, ' and ');
+      const [open, close] = (existing && this.shielded.has(clause) && this.engine.unfolded?.clause) || ['', ''];
+      if (existing) this.edits.insert(existing.start, Rank.OpenClause, [open === '' ? '(' : ` ${open}(`]);
+      const at = existing?.end ?? clause.end;
+      this.edits.insert(at, rank, sql`${existing ? ') and ' : ` ${keyword} `}${added}${close}${this.gap(at)}`);
+    }
+    this.additions.clear();
+    this.unshadow();
+    this.keepLabels();
+  }
+
+  /** A space, if a word follows at once. */
+  gap(at: number): string {
+    return /[^\s),;]/.test(this.edits.text.charAt(at)) ? ' ' : '';
+  }
+
+  /** Engines differ on where a CTE hides the table that it is named after. Under a name of its own, it hides none. */
+  private unshadow(): void {
+    for (const { name, references } of this.analysis.shadowing) {
+      const fresh = this.freshName();
+      this.edits.replace(name, [` ${fresh} `]);
+      for (const { path, alias } of references) {
+        this.edits.replace(lastName(path), [
+          ` ${fresh} ${alias ? '' : `as ${this.engine.quote(lastName(path).text)} `}`,
+        ]);
+      }
+    }
+  }
+
+  /** MySQL and SQLite name a column after the text of its expression, which a rewrite would change. */
+  private keepLabels(): void {
+    if (!this.engine.syntax.features.has('labels-from-text')) return;
+    const items = [
+      ...this.analysis.blocks.flatMap((block) => (block.named ? (block.select?.items ?? []) : [])),
+      ...this.analysis.writes.flatMap(({ node }) => node.returning ?? []),
+    ];
+    const changed = items.filter(
+      (item) =>
+        !item.alias &&
+        item.expression.kind !== 'column' &&
+        this.edits.countInside(item) > this.untouched.countInside(item),
+    );
+    for (const item of changed) {
+      COMMENTS.lastIndex = item.end;
+      const comments = this.engine.syntax.features.has('labels-with-comments')
+        ? COMMENTS.exec(this.edits.text)?.[0]
+        : '';
+      const parts = [...this.untouched.render(item), comments?.trimEnd() ?? ''];
+      const label: Part = parts.every((part) => typeof part === 'string')
+        ? this.engine.quote(this.engine.labelOf(parts.join('')))
+        : { kind: 'label', parts };
+      this.edits.insert(item.end, Rank.Label, [' as ', label]);
+    }
+  }
+}

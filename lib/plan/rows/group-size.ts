@@ -1,0 +1,35 @@
+import type { Column } from '../../catalog/catalog';
+import type { TableRef } from '../../sql/analysis';
+import { Unsupported } from '../../sql/refusal';
+import type { Rewriter } from '../rewriter';
+
+/** The columns that `minGroupSize` counts. None if the table is alone in its block, where every row counts once. */
+export function countedColumns(rewriter: Rewriter, ref: TableRef): readonly Column[] {
+  if (ref.block.relations.length === 1) return [];
+  const key = rewriter.catalog.identity(ref.table);
+  if (key) return key;
+  const advice =
+    'Its policy has a minGroupSize, and a join can repeat a row. Give the table a primary key, or aggregate it before the join.';
+  throw new Unsupported(`an aggregate over a join with "${ref.table.name}", which has no key`, ref.node.start, advice);
+}
+
+/** Drops the groups that have fewer than `size` distinct rows of a table. */
+export function requireGroupSize(rewriter: Rewriter, ref: TableRef, size: number): void {
+  const { select } = ref.block;
+  if (!select) return;
+  const { keys } = rewriter.engine;
+  const key = countedColumns(rewriter, ref);
+  const [first, second] = key.map((column) => rewriter.column(ref, column));
+  const row = keys
+    ? keys.concat(key.flatMap((column) => [keys.literal(rewriter.column(ref, column), column), "','"]))
+    : `row(${key.map((column) => rewriter.column(ref, column)).join(', ')})`;
+  // The empty side of an outer join is no row of the table.
+  const counted =
+    first === undefined
+      ? '*'
+      : `distinct ${second === undefined ? first : `case when ${first} is not null then ${row} end`}`;
+  const large = [`count(${counted}) >= ${size}`];
+  rewriter.require(select.having, 'having', large);
+  const { condition } = select.having;
+  if (condition && rewriter.isHazardous(condition)) rewriter.shield(condition, large);
+}

@@ -1,0 +1,98 @@
+import { EstrelaError } from '../common/errors';
+import { tokenize } from '../sql/read/lexer';
+import type { Syntax } from '../sql/syntax';
+
+/** SQL as Knex compiles it: `?` for each binding. */
+export interface Statement {
+  readonly sql: string;
+  readonly bindings: readonly unknown[];
+}
+
+/** The bindings of a whole `in (?, ?, …)`, standing in for one. */
+export class List {
+  constructor(readonly values: readonly unknown[]) {}
+}
+
+const LIST_START = ' in (?, ?';
+
+/** Folds each `in (?, ?, …)` into `in (?)`, so that lists of any length share one plan. */
+export function collapseLists(statement: Statement): Statement {
+  const { sql, bindings } = statement;
+  const collapsed: unknown[] = [];
+  let text = '';
+  let [from, taken] = [0, 0];
+  for (let at = sql.indexOf(LIST_START); at >= 0; at = sql.indexOf(LIST_START, at + 1)) {
+    let end = at + LIST_START.length;
+    let length = 2;
+    for (; sql.startsWith(', ?', end); end += 3) length++;
+    if (sql[end] !== ')') continue;
+    const before = sql.slice(from, at);
+    for (let count = countMarks(before); count > 0; count--) collapsed.push(bindings[taken++]);
+    collapsed.push(new List(bindings.slice(taken, (taken += length))));
+    text += `${before} in (?`;
+    from = at = end;
+  }
+  if (from === 0 || taken > bindings.length) return statement;
+  return { sql: text + sql.slice(from), bindings: collapsed.concat(bindings.slice(taken)) };
+}
+
+/** The question marks that Knex counts as bindings, wherever they stand. */
+export function countMarks(sql: string): number {
+  let count = 0;
+  for (let at = sql.indexOf('?'); at >= 0; at = sql.indexOf('?', at + 1)) if (sql[at - 1] !== '\\') count++;
+  return count;
+}
+
+function isScalar(value: unknown): boolean {
+  if (typeof value === 'number') return Number.isFinite(value);
+  if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
+  return value === null || ((value instanceof Date || Buffer.isBuffer(value)) && !('toSqlString' in value));
+}
+
+/**
+ * MySQL drivers write bindings into the text, where an array becomes a list and an object becomes SQL. Arrays are
+ * spelled out here, so that what is read is what the server gets. Objects are refused.
+ */
+export function spellOutArrays(statement: Statement, syntax: Syntax): Statement {
+  const { sql, bindings } = statement;
+  if (!syntax.features.has('client-side-bindings') || bindings.every(isScalar)) return statement;
+  const flat: unknown[] = [];
+  const spell = (value: unknown, position: number, depth: number): string => {
+    if (Array.isArray(value) && depth < 3) {
+      const members = value.map((member) => spell(member, position, depth + 1)).join(', ');
+      return depth === 0 ? members : `(${members})`;
+    }
+    if (!isScalar(value)) {
+      const kind = typeof value === 'number' ? 'not a finite number' : 'an object';
+      const message = `Binding ${position + 1} is ${kind}, which the MySQL driver would turn into SQL. Pass a string, number, boolean, Date or Buffer.`;
+      throw new EstrelaError('UNSUPPORTED_SQL', message);
+    }
+    flat.push(value);
+    return '?';
+  };
+  const marks = tokenize(sql, syntax).filter((token) => token.kind === 'placeholder');
+  if (marks.length !== bindings.length) throw bindingMismatch(marks.length, bindings.length);
+  const text = marks.map(
+    (mark, index) => sql.slice(marks[index - 1]?.end ?? 0, mark.start) + spell(bindings[index], index, 0),
+  );
+  return { sql: text.join('') + sql.slice(marks.at(-1)?.end ?? 0), bindings: flat };
+}
+
+export function bindingMismatch(placeholders: number, bindings: number): EstrelaError {
+  return new EstrelaError(
+    'UNSUPPORTED_SQL',
+    `The statement has ${placeholders} placeholders and ${bindings} bindings. A question mark inside a string or comment is no placeholder: bind the whole string.`,
+  );
+}
+
+/** Knex's text as the server will see it. For PostgreSQL, Knex numbers every question mark that has no backslash. */
+export function nativeText(sql: string, syntax: Syntax): string {
+  if (!syntax.features.has('numbered-placeholders')) return sql;
+  let count = 0;
+  return sql.replace(/(?<!\\)(\\*)\?/g, (_, escapes: string) => (escapes.length % 2 === 1 ? '?' : `$${++count}`));
+}
+
+/** Whether a user's attribute can be bound. */
+export function isBindable(value: unknown): boolean {
+  return value !== undefined && isScalar(value);
+}

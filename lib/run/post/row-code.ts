@@ -1,0 +1,98 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { ResultRow } from '../connection';
+import { Misuse } from '../handlers';
+import type { Key, Layout } from './layout';
+import type { PostStep } from '../../plan/masks/post-plan';
+
+/**
+ * The copying between a result's rows and a handler's, compiled for one layout. Access by a computed key costs more
+ * for each row than the driver takes to read it, so the keys are written into code, as JSON strings.
+ */
+
+/** Ties a handler's row to the row of the result, by number. It is enumerable, so that a spread copy keeps it. */
+export const SOURCE = Symbol('estrela.row');
+
+export type HandlerRow = Record<string, unknown> & { [SOURCE]?: number };
+
+export interface Cell {
+  readonly name: string;
+  readonly change: PostStep['columns'][number]['change'];
+  /** The first is read. */
+  readonly keys: readonly Key[];
+}
+
+export interface RowCode {
+  readonly cells: readonly Cell[];
+  readonly isPresent: (row: ResultRow) => boolean;
+  readonly View: new (row: ResultRow, source: number) => HandlerRow;
+  /** Throws if the handler has changed what it may not. */
+  readonly writeBack: (view: HandlerRow, row: ResultRow) => void;
+}
+
+function compile(body: string, helpers: Readonly<Record<string, unknown>> = {}): unknown {
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval
+  const make = new Function(...Object.keys(helpers), `'use strict'; return ${body};`) as (
+    ...args: unknown[]
+  ) => unknown;
+  return make(...Object.values(helpers));
+}
+
+const at = (key: Key | undefined) => `[${JSON.stringify(key)}]`;
+
+function forbid(name: string): never {
+  throw new Misuse(`changed "${name}", which is not among the policy's "masks".`);
+}
+
+export function compileRowCode(step: PostStep, layout: Layout): RowCode {
+  const cells = step.columns.map(({ name, change, places }): Cell => {
+    const keys = places.flatMap((place) => layout.keyOf(place) ?? []);
+    if (keys.length === 0) throw new RangeError(`The column "${name}" has no place in the result.`);
+    return { name, change, keys };
+  });
+  const presence = step.presence?.flatMap((place) => layout.keyOf(place) ?? []).map((key) => `row${at(key)} != null`);
+  const known = new Set([...cells.map((cell) => cell.name), ...step.idle]);
+
+  const copies = cells.map(({ name, keys }) => `this${at(name)} = row${at(keys[0])};`);
+  const View = compile(`function Row(row, source) { ${copies.join(' ')} this[SOURCE] = source; }`, {
+    SOURCE,
+  }) as RowCode['View'];
+  // As `undefined`, a column that was not fetched would quietly turn `if (row.private)` off.
+  for (const { name } of step.table.columns.filter((column) => !known.has(column.name) && column.name !== 'then')) {
+    Object.defineProperty(View.prototype, name, {
+      get: () => {
+        throw new Misuse(`read the column "${name}", which the statement does not select. List it under "needs".`);
+      },
+      set: () => forbid(name),
+    });
+  }
+
+  const backs = cells.map(({ name, change, keys }) => {
+    const [theirs, ours] = [`view${at(name)}`, `row${at(keys[0])}`];
+    if (change === 'kept') return `${keys.map((key) => `row${at(key)} = `).join('')}${theirs} ?? null;`;
+    return change === 'ignored'
+      ? ''
+      : `if (${theirs} !== ${ours} && !same(${theirs}, ${ours})) forbid(${JSON.stringify(name)});`;
+  });
+  // A misspelt mask would otherwise leave the true value in place.
+  const strays = `let count = 0; for (const name in view) count++;
+    if (count !== ${cells.length}) for (const name in view) if (!known.has(name)) forbid(name);`;
+  return {
+    cells,
+    isPresent: compile(`(row) => ${presence?.join(' || ') ?? 'true'}`) as RowCode['isPresent'],
+    View,
+    writeBack: compile(`(view, row) => { ${backs.join(' ')} ${strays} }`, {
+      same: isDeepStrictEqual,
+      forbid,
+      known,
+    }) as RowCode['writeBack'],
+  };
+}
+
+/** A function that copies a row without the columns that the rewriter added. */
+export function compileStrip({ own, positional, prototype }: Layout): (row: ResultRow) => ResultRow {
+  type Strip = ReturnType<typeof compileStrip>;
+  if (positional) return compile(`(row) => [${own.map((key) => `row${at(key)}`).join(', ')}]`) as Strip;
+  const members = own.map((key) => `${key === '__proto__' ? at(key) : JSON.stringify(key)}: row${at(key)}`);
+  if (prototype !== Object.prototype) members.push('__proto__: prototype');
+  return compile(`(row) => ({ ${members.join(', ')} })`, { prototype }) as Strip;
+}

@@ -1,0 +1,112 @@
+import { loadExample } from '../../../examples/shared/examples.mjs';
+import { compare, median, WITH_CONTEXT } from '../compare.mjs';
+import { INTRANET } from '../http/cases.mjs';
+import { ENGINES, withKnex } from '../lab.mjs';
+import { count, duration, ratio, ratioRow, spread, verdict } from '../report/rows.mjs';
+import { TARGETS } from '../report/targets.mjs';
+import { enableRowSecurity, ROW_SECURITY } from '../statements/row-security.mjs';
+import { openRunner } from '../statements/sides.mjs';
+import * as workbench from '../statements/workbench.mjs';
+
+const intranet = await loadExample('intranet');
+const LOOKUP = { label: 'Key lookup under an owner rule', workload: 'lookup' };
+
+/** Keeps the cases that the run asks for, and gives each its database. Its sizes are parameters of the workload too. */
+export async function onEngine(lab, engine, given) {
+  const cases = [];
+  for (const { data = workbench, size = data.size, ...each } of lab.matching(
+    given.map((each) => ({ ...each, engine })),
+  )) {
+    const url = await lab.database(engine, data, size);
+    cases.push({ batch: 20, ...each, url, policies: data.policies?.href, parameters: { ...size, ...each.parameters } });
+  }
+  return cases;
+}
+
+const against = (lab, cases, plan) => compare(lab, { cases, open: (side) => openRunner(lab, side), ...plan });
+
+export async function reads(lab) {
+  const rows = [];
+  for (const engine of ENGINES) {
+    const invited = { label: 'Events I am invited to', workload: 'invited', data: intranet, size: INTRANET };
+    const cases = await onEngine(lab, engine, [{ ...LOOKUP, batch: 100 }, invited]);
+    const peers = engine === 'PostgreSQL' ? Object.keys(ROW_SECURITY) : [];
+    if (peers.length > 0) for (const { url } of cases) await withKnex(url, enableRowSecurity);
+    // The peers are slower, and would otherwise take the others' share of the time.
+    const plan = { names: [...WITH_CONTEXT, ...peers], sets: 3, warmUp: 150, seconds: peers.length > 0 ? 4 : 2 };
+    for (const result of await against(lab, cases, plan)) {
+      const lookup = engine === 'SQLite' ? TARGETS.lookupOnSqlite : TARGETS.lookup;
+      const peer = (name) => (result.sides[name] ? ratio(median(result.sides[name].ratios)) : '');
+      const more = { 'RLS, transaction': peer('rls-transaction'), 'RLS, session': peer('rls-session') };
+      rows.push(ratioRow(result, { target: result.workload === 'lookup' ? lookup : TARGETS.invited, engine, more }));
+    }
+  }
+  return { rows };
+}
+
+export async function writes(lab) {
+  const rows = [];
+  for (const engine of ENGINES) {
+    const cases = await onEngine(lab, engine, [
+      { label: 'Insert, checked on its values', workload: 'insertLiteral' },
+      { label: 'Insert, checked in the database', workload: 'insertLookedUp' },
+      { label: 'Update of an own row', workload: 'update' },
+    ]);
+    for (const result of await against(lab, cases, { sets: 2, warmUp: 150, seconds: 0.8 }))
+      rows.push(ratioRow(result, { engine }));
+  }
+  return { rows };
+}
+
+/** Estrela against itself, on SQLite, where the database's share of the time is smallest. */
+export async function registry(lab) {
+  const cases = await onEngine(lab, 'SQLite', [{ ...LOOKUP, batch: 100 }]);
+  const open = (side) => openRunner(lab, side, { guarded: true, policyCount: side === 'estrela' ? 1000 : 10 });
+  const results = await compare(lab, { cases, open, sets: 5, warmUp: 50, seconds: 1 });
+  return {
+    rows: results.map(({ label, sides: { baseline, estrela, control } }) => {
+      const noise = Math.max(...control.ratios.map((each) => Math.abs(each - 1)));
+      const cells = {
+        Case: label,
+        '10 policies': duration(baseline.ms),
+        '1,000 policies': duration(estrela.ms),
+        Ratio: spread(estrela.ratios),
+        Control: spread(control.ratios),
+      };
+      return verdict(cells, TARGETS.registry, median(estrela.ratios), 1 + noise);
+    }),
+  };
+}
+
+export async function complexity(lab) {
+  const widths = workbench.WIDTHS.map((width) => ({
+    label: `${width} of 100 columns`,
+    workload: 'wide',
+    parameters: { width },
+    batch: 1,
+  }));
+  const cases = await onEngine(lab, 'MariaDB', widths);
+  if (cases.length > 0) await withKnex(cases[0].url, (knex) => workbench.fillWide(knex, lab.large(100_000)));
+  return {
+    rows: (await against(lab, cases, { sets: 2, warmUp: 10, seconds: 1.5 })).map((result) => ratioRow(result)),
+  };
+}
+
+export async function tenfold(lab) {
+  const pair = (usual, make) => [usual, 10 * usual].map((amount) => make(amount, count(amount)));
+  const ofLength = (length, label, workload) => ({ label, workload, parameters: { length }, batch: 2 });
+  const cases = await onEngine(lab, 'MariaDB', [
+    ...pair(lab.large(100_000), (notes, n) => ({
+      ...LOOKUP,
+      label: `Key lookup, ${n} rows in the table`,
+      size: { notes },
+    })),
+    ...pair(1000, (policyCount, n) => ({ ...LOOKUP, label: `Key lookup, ${n} policies`, policyCount })),
+    ...pair(1000, (length, n) => ofLength(length, `${n} masked rows in the result`, 'masked')),
+    ...pair(100, (length, n) => ofLength(length, `A list of ${n} in the statement`, 'statementList')),
+    ...pair(100, (length, n) => ofLength(length, `A list of ${n} in the policy`, 'policyList')),
+  ]);
+  return {
+    rows: (await against(lab, cases, { sets: 2, warmUp: 200, seconds: 0.8 })).map((result) => ratioRow(result)),
+  };
+}
