@@ -3,15 +3,35 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** Imports run one way: each folder of `lib/` lists the folders that it must not know. */
+/** Imports run one way: each folder of `lib/` knows only those before it. */
+const order = 'common context catalog sql dialects policy plan run knex http audit cli'.split(' ');
+
+/** And of those, some are none of its business. */
 const strangers = {
-  sql: ['policy', 'enforce', 'dialects', 'knex', 'express', 'audit', 'cli'],
-  policy: ['sql', 'enforce', 'dialects', 'knex', 'express', 'audit', 'cli'],
-  dialects: ['policy', 'enforce', 'knex', 'express', 'audit', 'cli'],
-  enforce: ['knex', 'express', 'audit', 'cli'],
-  knex: ['express', 'audit', 'cli'],
-  express: ['sql', 'enforce', 'knex', 'audit', 'cli'],
-  audit: ['cli'],
+  sql: ['context'],
+  dialects: ['context'],
+  policy: ['context', 'sql', 'dialects'],
+  http: ['catalog', 'sql', 'dialects', 'policy', 'plan', 'run', 'knex'],
+};
+
+function importRules(folder, index) {
+  const unknown = [...order.slice(index + 1), ...(strangers[folder] ?? [])];
+  const patterns = [
+    ...(unknown.length > 0 ? [{ regex: `^(\\.\\./)+(${unknown.join('|')})/` }] : []),
+    ...(folder === 'audit' || folder === 'cli' ? [] : [{ regex: '^(\\.\\./)+(index|protect)$' }]),
+  ];
+  return { files: [`lib/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+/** Planning is pure: it waits for nothing, and so can ask no database. */
+const pure = {
+  files: ['lib/plan/**', 'lib/sql/**'],
+  rules: {
+    'no-restricted-syntax': [
+      'error',
+      { selector: ':function[async=true], Identifier[name=Promise]', message: 'Effects belong in lib/run/.' },
+    ],
+  },
 };
 
 export default defineConfig(
@@ -31,8 +51,6 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  Object.entries(strangers).map(([folder, others]) => ({
-    files: [`lib/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex: `^(\\.\\./)+(${others.join('|')})/` }] }] },
-  })),
+  order.map(importRules),
+  pure,
 );

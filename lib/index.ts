@@ -1,5 +1,6 @@
-export { DECISION_CHANNEL, type DecisionListener } from './run/decision-emitter';
+export { DECISION_CHANNEL } from './run/decision-emitter';
 export type {
+  AfterResponse,
   Estrela,
   HandlerContext,
   Middleware,
@@ -11,8 +12,16 @@ export type {
 } from './common/api';
 export { type DecisionLog, decisionLog, type DecisionLogOptions } from './audit/log/decision-log';
 export type { LogRecord } from './audit/log/record';
-export type { Decision, DecisionPolicy, DecisionUse, Mode, Outcome } from './common/decision';
+export type {
+  Action,
+  Decision,
+  DecisionListener,
+  DecisionPolicy,
+  DecisionUse,
+  Mode,
+  Outcome,
+  Phase,
+} from './common/decision';
 export { type ErrorCode, EstrelaError, type Problem } from './common/errors';
 export { DEFAULT_LIMITS, type Limits } from './common/limits';
-export type { Action, Phase } from './policy/policy';
 export { protect } from './protect';

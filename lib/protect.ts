@@ -1,19 +1,17 @@
 import type { Knex } from 'knex';
-import { Announcer, type DecisionListener } from './run/decision-emitter';
-import type { Estrela, Middleware, MiddlewareOptions, ProtectOptions, RunAs } from './common/api';
-import { type Context, runInContext } from './context/context';
-import type { Decision } from './common/decision';
-import { Rulebook } from './run/loaded-policies';
+import type { Estrela, Middleware, MiddlewareOptions, ProtectOptions, RunAs, Started } from './common/api';
+import { normaliseApi } from './common/api-name';
+import type { Decision, DecisionListener } from './common/decision';
 import { EstrelaError, printable } from './common/errors';
+import { oneOf, readOptions, requireText } from './common/options';
+import { type Context, requireContext, usedInHandler, userContext } from './context/context';
+import { readSubject } from './context/subject';
 import { createMiddleware, createNamer } from './http/express/middleware';
-import { driverNamed } from './knex/drivers';
-import { Gateway, usedInHandler } from './run/enforcer';
-import { guard, isGuarded, outletOf } from './knex/guarded-client';
-import type { Builder, Client, KnexInstance, QueryObject } from './knex/internals';
-import type { KnexChannel } from './knex/knex-connection';
-import { readOptions, readSubject, requireText } from './common/options';
-import { normaliseApi } from './policy/policy';
-import { throwProblems } from './policy/registry';
+import { guard, isGuarded, unguardedOf } from './knex/guarded-client';
+import type { Builder, KnexInstance } from './knex/internals';
+import { KnexAdapter } from './knex/knex-adapter';
+import type { Enforcer } from './run/enforcer';
+import { LoadedPolicies } from './run/loaded-policies';
 
 /** Guards this very Knex instance: from now on its every statement is checked against the policy file. */
 export function protect(knex: Knex, options: ProtectOptions): Estrela {
@@ -30,41 +28,37 @@ export function protect(knex: Knex, options: ProtectOptions): Estrela {
   return new Protection(instance, options);
 }
 
+function requireFunction(callback: unknown, what: string): void {
+  if (typeof callback !== 'function') throw new TypeError(`${what} must be a function, such as () => knex("users").`);
+}
+
 class Protection implements Estrela {
-  readonly #client: Client;
-  readonly #gateway: Gateway;
-  readonly #announcer: Announcer;
-  readonly #warn: (message: string) => void;
-  readonly #read: () => Rulebook;
+  readonly #adapter: KnexAdapter;
+  readonly #enforcer: Enforcer;
   #reloading: Promise<unknown> = Promise.resolve();
 
   constructor(knex: KnexInstance, options: ProtectOptions) {
-    const { file, path, mode, uncovered, limits } = readOptions(options);
-    const client = (this.#client = knex.client);
-    const driver = driverNamed(client.driverName);
-    const { dialect } = driver;
-    this.#warn = (message) => client.logger.warn(printable(`Estrela: ${message}`));
-    this.#read = () => new Rulebook(file, path, dialect, limits);
-    this.#announcer = new Announcer(this.#warn);
-    // In shadow mode no table does yield no rows.
-    const warn = mode === 'shadow' ? () => undefined : this.#warn;
-    this.#gateway = new Gateway(this.#read(), driver, mode, { dialect, limits, uncovered, warn }, this.#announcer);
-    guard(knex, this.#gateway);
-    if (mode === 'shadow')
-      this.#warn(
+    const { client } = knex;
+    const warn = (message: string) => client.logger.warn(printable(`Estrela: ${message}`));
+    this.#adapter = new KnexAdapter(knex, readOptions(options), warn);
+    this.#enforcer = this.#adapter.enforcer;
+    guard(this.#adapter);
+    if (options.mode === 'shadow')
+      warn(
         'SHADOW MODE. Nothing is enforced: every statement runs untouched, and decisions only say what would have happened.',
       );
   }
 
   ready(): Promise<void> {
-    return this.#load(this.#gateway.rulebook);
+    return this.#enforcer.load(this.#enforcer.policies);
   }
 
   reload(): Promise<void> {
+    const enforcer = this.#enforcer;
     const reloaded = this.#reloading.then(async () => {
-      const rulebook = this.#read();
-      await this.#load(rulebook);
-      this.#gateway.rulebook = rulebook;
+      const policies = new LoadedPolicies(enforcer.options, enforcer.dialect);
+      await enforcer.load(policies);
+      enforcer.policies = policies;
     });
     this.#reloading = reloaded.catch(() => undefined);
     return reloaded;
@@ -74,11 +68,18 @@ class Protection implements Estrela {
     const user = (options as Partial<typeof options> | undefined)?.user;
     if (typeof user !== 'function')
       throw new TypeError('middleware() needs to know where the user is: { user: (req) => req.user }.');
-    const gateway = this.#gateway;
-    return createMiddleware(
-      { owner: gateway, apis: () => gateway.rulebook.snapshots.registry.apis, warn: this.#warn },
-      user,
-    );
+    const enforcer = this.#enforcer;
+    const host = {
+      ambient: enforcer.ambient,
+      afterResponse: oneOf('afterResponse', options.afterResponse ?? enforcer.options.afterResponse, [
+        'keep',
+        'refuse',
+      ]),
+      bind: (context: Context) => this.#bind(context),
+      apis: () => enforcer.policies.registry.apis,
+      warn: enforcer.warn,
+    };
+    return createMiddleware(host, user);
   }
 
   api(name: string): Middleware {
@@ -87,8 +88,7 @@ class Protection implements Estrela {
 
   runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>> {
     try {
-      const subject = readSubject(context);
-      return this.#within({ kind: 'user', subject: () => subject }, callback);
+      return this.#within(userContext(readSubject(context)), callback);
     } catch (error) {
       return Promise.reject(error as Error);
     }
@@ -96,7 +96,7 @@ class Protection implements Estrela {
 
   async unrestricted<T>(reason: string, callback: () => T): Promise<Awaited<T>> {
     requireText(reason, 'The reason for unrestricted()');
-    const context: Context = { kind: 'unrestricted', reason, outer: this.#gateway.context, open: true };
+    const context: Context = { kind: 'unrestricted', reason, outer: this.#enforcer.ambient.entered, open: true };
     try {
       return await this.#within(context, callback);
     } finally {
@@ -104,17 +104,40 @@ class Protection implements Estrela {
     }
   }
 
+  as(context: RunAs): Knex {
+    return this.#bind(userContext(readSubject(context)));
+  }
+
+  bound(): Knex {
+    const context = this.#enforcer.ambient.lasting();
+    // Shadow mode never fails the application: the decisions say what is missing.
+    if (this.#enforcer.options.mode === 'enforce') requireContext(context);
+    return this.#bind(context);
+  }
+
+  unrestrictedKnex(reason: string): Knex {
+    return this.#bind({
+      kind: 'unrestricted',
+      reason: requireText(reason, 'The reason for unrestrictedKnex()'),
+      open: true,
+    });
+  }
+
+  bind<Args extends unknown[], T>(callback: (...args: Args) => T): (...args: Args) => Started<T> {
+    requireFunction(callback, "bind()'s argument");
+    return this.#enforcer.ambient.bind(callback as () => unknown) as (...args: unknown[]) => Started<T>;
+  }
+
   async explain(context: RunAs, statement: string | { toSQL(): unknown }): Promise<Decision> {
     const subject = readSubject(context);
-    const builder = (typeof statement === 'string' ? this.#client.raw(statement) : statement) as
+    const adapter = this.#adapter;
+    const builder = (typeof statement === 'string' ? adapter.root.raw(statement) : statement) as
       Partial<Builder> | undefined;
     if (typeof builder?.toSQL !== 'function') throw new TypeError('explain() takes a Knex builder or a string of SQL.');
     const [query = { sql: '' }] = [builder.toSQL()].flat();
-    const asked: QueryObject = { ...query, timeout: false };
-    const client = builder.client && outletOf(builder.client, this.#gateway) ? builder.client : this.#client;
-    return this.#onConnection(client, asked, (channel) =>
-      this.#gateway.decide(channel, asked, { kind: 'user', subject: () => subject }, true),
-    );
+    const unguarded = (builder.client && unguardedOf(builder.client, adapter)) ?? unguardedOf(adapter.root, adapter);
+    if (!unguarded) throw new TypeError('The Knex instance is no longer protected: its client has been replaced.');
+    return adapter.explain(unguarded, { ...query, timeout: false }, userContext(subject));
   }
 
   on(event: 'decision', listener: DecisionListener): this {
@@ -131,40 +154,19 @@ class Protection implements Estrela {
 
   #listen(method: 'on' | 'once' | 'off', event: string, listener: DecisionListener): this {
     if (event !== 'decision') throw new TypeError(`There is no event "${event}". The only one is "decision".`);
-    this.#announcer.events[method](event, listener);
+    this.#enforcer.decisions.events[method](event, listener);
     return this;
+  }
+
+  #bind(context: Context): Knex {
+    return this.#adapter.bind(context) as unknown as Knex;
   }
 
   /** Builders are lazy, so what the callback returns is awaited inside the context. */
   #within<T>(context: Context, callback: () => T): Promise<Awaited<T>> {
-    if (typeof callback !== 'function')
-      throw new TypeError('The second argument must be a function, such as () => knex("users").');
-    if (this.#gateway.context?.kind === 'handler') throw usedInHandler();
-    return runInContext(this.#gateway, context, () => Promise.resolve(callback()));
-  }
-
-  async #load(rulebook: Rulebook): Promise<void> {
-    await rulebook.loadHandlers();
-    throwProblems(
-      (
-        await this.#onConnection(this.#client, { sql: 'reading the catalog' }, (channel) =>
-          rulebook.snapshots.refresh(channel),
-        )
-      ).problems,
-    );
-  }
-
-  async #onConnection<T>(client: Client, query: QueryObject, work: (channel: KnexChannel) => Promise<T>): Promise<T> {
-    const outlet = outletOf(client, this.#gateway);
-    if (!outlet) throw new TypeError('The Knex instance is no longer protected: its client has been replaced.');
-    const connection = await client.acquireConnection();
-    const channel = this.#gateway.channel(outlet, connection, query);
-    await channel.lane.enter();
-    try {
-      return await work(channel);
-    } finally {
-      channel.lane.leave();
-      await client.releaseConnection(connection);
-    }
+    const { ambient } = this.#enforcer;
+    requireFunction(callback, 'The second argument');
+    if (ambient.inHandler) throw usedInHandler();
+    return ambient.run(context, () => Promise.resolve(callback()));
   }
 }

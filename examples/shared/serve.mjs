@@ -33,7 +33,7 @@ export async function serve(example, { url, port = 0, size, pool, page, log } = 
   try {
     sink = log && openLog(log);
     const seeded = await seed(knex, example, size);
-    const estrela = protect(knex, { policies: example.policies });
+    const estrela = protect(knex, { policies: example.policies, afterResponse: 'refuse' });
     if (sink) estrela.on('decision', sink);
     await estrela.ready();
     const server = createServer(createApp(example, knex, estrela, { page }));

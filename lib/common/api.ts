@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Knex } from 'knex';
-import type { DecisionListener } from '../run/decision-emitter';
-import type { Decision, Mode } from './decision';
+import type { Decision, DecisionListener, Mode } from './decision';
 import type { Limits } from './limits';
 
 export interface ProtectOptions {
@@ -11,8 +10,14 @@ export interface ProtectOptions {
   readonly mode?: Mode;
   /** What a column that no policy covers does to its table: `empty` yields no rows, `error` refuses the statement. */
   readonly uncovered?: 'empty' | 'error';
+  /** `explicit` turns the ambient context off: only bound instances work, and the middleware puts one on `req.db`. */
+  readonly context?: 'ambient' | 'explicit';
+  /** What becomes of a statement in a request's ambient context once the response has ended. */
+  readonly afterResponse?: AfterResponse;
   readonly limits?: Partial<Limits>;
 }
+
+export type AfterResponse = 'keep' | 'refuse';
 
 export interface RunAs {
   /** `null` or left out for the anonymous user. */
@@ -28,6 +33,8 @@ export type Loose = Record<string, any>;
 export interface MiddlewareOptions<Request> {
   /** Called at each statement. `null` or `undefined` is the anonymous user. */
   readonly user: (request: Request) => object | null | undefined;
+  /** Overrides the option of `protect` for the requests that meet this middleware. */
+  readonly afterResponse?: AfterResponse;
 }
 
 /** It leaves the types of a route's other handlers as they are. */
@@ -38,6 +45,8 @@ export interface HandlerContext<User = Loose> {
   readonly api: string | null;
   /** The table that this call is about. */
   readonly table: string;
+  /** Its schema, if that is one of the file's `schemas`. */
+  readonly schema?: string;
   /** An unrestricted Knex on the statement's own connection. It stops working when the handler returns. */
   readonly db: Knex;
 }
@@ -52,6 +61,9 @@ export type PostHandler<Row = Loose, User = Loose> = (
   // eslint-disable-next-line @typescript-eslint/no-invalid-void-type
 ) => void | readonly Partial<Row>[] | Promise<void | readonly Partial<Row>[]>;
 
+/** A builder or any other thenable as the promise of its result. */
+export type Started<T> = T extends PromiseLike<unknown> ? Promise<Awaited<T>> : T;
+
 export interface Estrela {
   /** Loads the handlers and the catalog now, so that a fault shows at start-up and not at the first statement. */
   ready(): Promise<void>;
@@ -61,6 +73,14 @@ export interface Estrela {
   runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>>;
   /** The one way round the policies. Each statement inside is logged with `reason`. */
   unrestricted<T>(reason: string, callback: () => T): Promise<Awaited<T>>;
+  /** A Knex on the same pool that acts for this user, wherever and whenever it is used. */
+  as(context: RunAs): Knex;
+  /** The same for the current context: in a route, the request's user and API. */
+  bound(): Knex;
+  /** A Knex with no policies, for session stores, health checks and migrations. Each statement is logged with `reason`. */
+  unrestrictedKnex(reason: string): Knex;
+  /** A function that runs `callback` in the current context, whoever calls it. A builder that it returns is started there. */
+  bind<Args extends unknown[], T>(callback: (...args: Args) => T): (...args: Args) => Started<T>;
   /** The decision on a statement, which is not run. A refusal is a decision too, and is not thrown. */
   explain(context: RunAs, statement: string | { toSQL(): unknown }): Promise<Decision>;
   /** Reads the policy file again. If anything is wrong with it, this rejects and the old policies stay in force. */

@@ -1,6 +1,7 @@
 import type { ErrorCode } from './errors';
-import type { Action, Phase } from '../policy/policy';
 
+export type Action = 'read' | 'insert' | 'update' | 'delete';
+export type Phase = 'pre' | 'post';
 export type Mode = 'enforce' | 'shadow';
 
 export type Outcome =
@@ -55,4 +56,8 @@ export interface Decision {
   readonly error?: { readonly code: ErrorCode; readonly message: string; readonly policy?: string };
   /** The reason given to `unrestricted`. */
   readonly reason?: string;
+  /** It ran in the context of a request whose response had ended. */
+  readonly late?: true;
 }
+
+export type DecisionListener = (decision: Decision) => unknown;

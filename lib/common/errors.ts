@@ -66,3 +66,8 @@ export function printable(text: string): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+export function handlerFailed(policy: { readonly name: string }, what: string, cause?: unknown): EstrelaError {
+  const message = `The handler of the policy "${policy.name}" ${what} Nothing was returned or written.`;
+  return new EstrelaError('HANDLER_FAILED', printable(message), { policy: policy.name, cause });
+}

@@ -12,6 +12,8 @@ export interface Limits {
   readonly cacheEntries: number;
   /** Characters of SQL whose plans are kept. */
   readonly cacheCharacters: number;
+  /** Schemas whose tables are kept in memory. */
+  readonly cacheSchemas: number;
   /** Milliseconds that one call of a handler may take. */
   readonly handlerTimeout: number;
 }
@@ -22,6 +24,7 @@ export const DEFAULT_LIMITS: Limits = {
   columnUses: 500_000,
   cacheEntries: 2_000,
   cacheCharacters: 1_000_000,
+  cacheSchemas: 20_000,
   handlerTimeout: 10_000,
 };
 

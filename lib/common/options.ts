@@ -1,14 +1,11 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { ProtectOptions, RunAs } from './api';
-import { asUser } from '../context/context';
+import type { ProtectOptions } from './api';
 import { resolveLimits } from './limits';
-import { normaliseApi } from '../policy/policy';
-import type { Subject } from '../policy/subject';
 import { didYouMean } from './suggest';
 
 /** JavaScript callers have no compiler, and a misspelt `mode` or `user` must not pass for the default. */
-function checkKeys(value: unknown, what: string, known: readonly string[]): void {
+export function checkKeys(value: unknown, what: string, known: readonly string[]): void {
   if (typeof value !== 'object' || value === null)
     throw new TypeError(`${what} must be an object: { ${known.join(', ')} }.`);
   const unknown = Object.keys(value).find((key) => !known.includes(key));
@@ -18,7 +15,7 @@ function checkKeys(value: unknown, what: string, known: readonly string[]): void
     );
 }
 
-function oneOf<Choice extends string>(
+export function oneOf<Choice extends string>(
   name: string,
   given: Choice | undefined,
   choices: readonly [Choice, Choice],
@@ -32,8 +29,17 @@ export function requireText(value: unknown, what: string): string {
   throw new TypeError(`${what} must be text that is not empty.`);
 }
 
+export type Options = ReturnType<typeof readOptions>;
+
 export function readOptions(options: ProtectOptions) {
-  checkKeys(options, "protect()'s second argument", ['policies', 'mode', 'uncovered', 'limits']);
+  checkKeys(options, "protect()'s second argument", [
+    'policies',
+    'mode',
+    'uncovered',
+    'context',
+    'afterResponse',
+    'limits',
+  ]);
   const file =
     options.policies instanceof URL
       ? fileURLToPath(options.policies)
@@ -43,14 +49,8 @@ export function readOptions(options: ProtectOptions) {
     path: resolve(file),
     mode: oneOf('mode', options.mode, ['enforce', 'shadow']),
     uncovered: oneOf('uncovered', options.uncovered, ['empty', 'error']),
+    context: oneOf('context', options.context, ['ambient', 'explicit']),
+    afterResponse: oneOf('afterResponse', options.afterResponse, ['keep', 'refuse']),
     limits: resolveLimits(options.limits),
   };
-}
-
-export function readSubject(given: RunAs): Subject {
-  checkKeys(given, 'The context', ['user', 'api']);
-  const { user, api } = given;
-  const apis =
-    api === undefined || api === null ? [] : [api].flat().map((each) => normaliseApi(requireText(each, 'An API')));
-  return { user: asUser(user, 'The user'), apis };
 }

@@ -1,38 +1,50 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import type { AfterResponse } from '../common/api';
 import { EstrelaError } from '../common/errors';
-import type { Subject } from '../policy/subject';
+import { NOBODY, type Subject } from './subject';
 
-/** On whose behalf statements run. */
+/** Whose statement it is. */
 export type Context =
-  /** `subject` is asked at each statement. */
-  | { readonly kind: 'user'; readonly subject: () => Subject }
+  | UserContext
   /** It ends with its callback, so that a timer or a server started inside does not stay unrestricted. */
-  | { readonly kind: 'unrestricted'; readonly reason: string; readonly outer: Context | undefined; open: boolean }
-  | { readonly kind: 'handler'; open: boolean };
+  | { readonly kind: 'unrestricted'; readonly reason: string; readonly outer?: Context; open: boolean }
+  /** Inside a policy's handler, where the protected instance must not be used. */
+  | { readonly kind: 'handler'; open: boolean }
+  | { readonly kind: 'none'; readonly why: string };
 
-/** The context of each protected instance. */
-export type Store = ReadonlyMap<object, Context>;
-
-/** One for all instances: each storage in use slows every promise in the process. */
-export const storage = new AsyncLocalStorage<Store | undefined>();
-
-export function currentContext(owner: object): Context | undefined {
-  let context = storage.getStore()?.get(owner);
-  while (context?.kind === 'unrestricted' && !context.open) context = context.outer;
-  return context?.kind === 'handler' && !context.open ? undefined : context;
+export interface UserContext {
+  readonly kind: 'user';
+  /** Asked at each statement. */
+  readonly subject: () => Subject;
+  /** For the ambient context of an HTTP request. */
+  readonly request?: {
+    readonly hasEnded: () => boolean;
+    readonly afterResponse: AfterResponse;
+    /** The same request's context for `bound()` and `bind()`, which does not end. */
+    readonly lasting: () => UserContext;
+  };
+  /** The request's response had ended when the statement started. */
+  readonly late?: true;
 }
 
-export function runInContext<T>(owner: object, context: Context, callback: () => T): T {
-  return storage.run(new Map(storage.getStore()).set(owner, context), callback);
+export function userContext(subject: Subject): UserContext {
+  return { kind: 'user', subject: () => subject };
 }
 
-/** Checks what the application gives as a user. */
-export function asUser(user: unknown, origin: string): object | null {
-  if (user === null || user === undefined) return null;
-  if (typeof user === 'object' && typeof (user as { then?: unknown }).then !== 'function') return user;
-  const kind = typeof user === 'object' ? 'a promise' : `a ${typeof user}`;
-  throw new EstrelaError(
-    'NO_CONTEXT',
-    `${origin} is ${kind}. It must be an object, or null for the anonymous user. Look the user up beforehand.`,
+/** Throws if the user cannot be told. Under `unrestricted` it is the user of the context around that. */
+export function subjectOf(context: Context | undefined): Subject {
+  if (context?.kind === 'user') return context.subject();
+  return context?.kind === 'unrestricted' ? subjectOf(context.outer) : NOBODY;
+}
+
+/** Throws unless statements may run in this context. */
+export function requireContext(context: Context): void {
+  if (context.kind === 'none') throw new EstrelaError('NO_CONTEXT', context.why);
+  if (context.kind === 'handler') throw usedInHandler();
+}
+
+export function usedInHandler(): EstrelaError {
+  return new EstrelaError(
+    'HANDLER_FAILED',
+    'A handler used the protected Knex instance, which would wait for the connection that it holds. Use the "db" that it is given.',
   );
 }

@@ -1,10 +1,6 @@
-import type { Column, Naming, Table } from '../catalog/catalog';
+import type { Ask, CatalogReader } from '../catalog/reader';
+import type { Column, Table } from '../catalog/table';
 import type { Language } from '../sql/language';
-
-export type Row = Record<string, unknown>;
-
-/** Runs one of Estrela's own statements and returns its rows. */
-export type Ask = (sql: string, bindings?: readonly unknown[]) => Promise<Row[]>;
 
 export interface Definition {
   readonly name: string;
@@ -12,20 +8,15 @@ export interface Definition {
   readonly seesWrites: boolean;
 }
 
-export function toDefinitions(rows: readonly Row[]): Definition[] {
-  return rows.map((row) => ({
-    name: keyOf(row, 'name'),
-    text: row.body ? keyOf(row, 'body') : '',
-    seesWrites: Number(row.sees) === 1,
-  }));
-}
-
 export type EngineName = 'mysql' | 'postgres' | 'sqlite';
 
+/** One kind of database server. */
 export interface Dialect {
   readonly name: EngineName;
   /** Reads the settings of a connection that decide what a statement means. */
   readonly connect: (ask: Ask) => Promise<Engine>;
+  /** A stored function can change those settings for good. */
+  readonly functionsChangeSettings: boolean;
   /** The language under default settings, for checks that have no database. */
   readonly language: Language;
   /** The statements behind Knex's `columnInfo`, `hasTable` and `hasColumn`. They read no rows of the application. */
@@ -34,21 +25,23 @@ export interface Dialect {
   readonly isSchemaError: (error: { code?: unknown; message?: unknown }) => boolean;
 }
 
-/** An engine as one connection sees it. */
-export interface Engine extends Language {
+/** A dialect under the settings of one connection. */
+export interface Engine extends Language, CatalogReader {
   readonly name: EngineName;
   /** Equal for connections on which every statement means the same. */
   readonly signature: string;
   readonly searchPath: readonly string[];
-  readonly naming: Naming;
   readonly quote: (name: string) => string;
   /** The name that a column gets from the text of its expression. */
   readonly labelOf: (text: string) => string;
-  readonly readTables: (ask: Ask, schemas: readonly string[]) => Promise<Table[]>;
   /** The text of views and stored functions; empty where it cannot be seen. `seesWrites`: used in a check, it sees the rows just written. */
   readonly readDefinitions: (ask: Ask) => Promise<Definition[]>;
-  /** A cheap value that changes whenever the schema does, where the engine has one. */
-  readonly schemaVersion?: (ask: Ask) => Promise<string>;
+  /** Characters that the driver would turn into others on their way to the server, after the statement has been checked. */
+  readonly unsendable?: RegExp;
+  /** A setting under which a merge cannot be checked. */
+  readonly mergeObstacle?: string;
+  /** Ends a select of Estrela's own, so that no setting of the session cuts its rows short. */
+  readonly allRows: string;
   /** Ends a derived table so that the engine neither merges it nor pushes conditions into it. */
   readonly fence: string;
   /**
@@ -78,6 +71,8 @@ export type Capability =
   | 'update-returning'
   /** `returning` sees the stored row, and its subqueries see the data as it was before the statement. */
   | 'snapshot-returning'
+  /** DDL is part of a transaction. */
+  | 'transactional-ddl'
   /** A failed statement aborts the transaction around it. */
   | 'aborting-errors'
   /** One connection writes at a time, and triggers can be temporary. */
@@ -95,7 +90,15 @@ export type Capability =
   /** A value that does not fit its column is an error, and is not cut to size. */
   | 'exact-storage'
   /** A backslash in a string is an ordinary character, which not every driver knows. */
-  | 'literal-backslashes';
+  | 'literal-backslashes'
+  /** Text that is no date is compared with one as the zero date, and a date with a number as its year. */
+  | 'lenient-dates'
+  /** An update that is sorted through a temporary table takes the values in its `set` from some other row. */
+  | 'faulty-sorted-updates'
+  /** Merging a `union all` that has a right join into the query around it loses the other branches' conditions. */
+  | 'faulty-union-flattening'
+  /** A full join needs an equality between its two sides. */
+  | 'hashed-full-joins';
 
 export function qualifiedName({ quote }: Engine, table: Table): string {
   return `${quote(table.schema)}.${quote(table.name)}`;
@@ -111,32 +114,13 @@ export function clip(name: string, bytes: number): string {
   return name.slice(0, new TextEncoder().encodeInto(name, new Uint8Array(bytes)).read);
 }
 
-export function setOf(list: string): Set<string> {
-  return new Set(list.trim().split(/\s+/));
-}
-
-export function placeholders(values: readonly unknown[]): string {
-  return values.map(() => '?').join(', ');
-}
-
-/** Groups catalog rows, in the order in which their keys first appear. */
-export function groupRows(rows: readonly Row[], ...columns: string[]): Map<string, [Row, ...Row[]]> {
-  const groups = new Map<string, [Row, ...Row[]]>();
-  for (const row of rows) {
-    const key = keyOf(row, ...columns);
-    const group = groups.get(key);
-    if (group) group.push(row);
-    else groups.set(key, [row]);
-  }
-  return groups;
-}
-
-export function keyOf(row: Row, ...columns: string[]): string {
-  return columns.map((column) => String(row[column])).join('\0');
-}
-
 /** Operators that no engine raises an error on. */
 export const HARMLESS_OPERATORS = [
   ...['and', 'or', 'not', '()', 'case', '=', '<>', '!=', '<', '<=', '>', '>=', 'is', 'is not', 'is distinct from'],
   ...['is not distinct from', 'isnull', 'notnull', 'in', 'not in', 'between', 'not between', 'between and'],
 ];
+
+/** Whether the text of a view or a function has this name in it. */
+export function mentions(text: string, name: string): boolean {
+  return new RegExp(`(?<![\\w$])${name.replace(/\W/g, '[^]')}(?![\\w$])`, 'i').test(text);
+}

@@ -1,23 +1,18 @@
-import type { Engine } from '../dialects/dialect';
-import type { Connection } from './internals';
-
 /**
  * The order of work on one connection. A checked statement can take several steps, and handlers take their time,
  * so statements queue here as they would in the driver. Above all, a `COMMIT` cannot come between a write and its check.
  */
-export class Lane {
-  engine: Engine | undefined;
-  /** What to forget again when the transaction ends, since that may undo a `set local` or DDL. */
-  unsettled: 'settings' | 'schema' | undefined;
+export class ConnectionQueue {
   /** A `ROLLBACK` does not queue. Whatever was waiting or under way sees that it has happened, and stops. */
   rollbacks = 0;
-  commits = 0;
+  /** How many transactions have ended on the connection, in either way. */
+  transactions = 0;
   /** Frees the connection of the stream that is being read from it. */
   drain: (() => Promise<void>) | undefined;
   private busy = false;
   private readonly waiting: (() => void)[] = [];
 
-  /** Takes the lane. Returns a promise only if there is something to wait for. */
+  /** Takes the next turn. Returns a promise only if there is something to wait for. */
   enter(): Promise<void> | undefined {
     if (this.busy) return new Promise((resolve) => this.waiting.push(resolve));
     this.busy = true;
@@ -29,12 +24,4 @@ export class Lane {
     if (next) next();
     else this.busy = false;
   }
-}
-
-const lanes = new WeakMap<Connection, Lane>();
-
-export function laneOf(connection: Connection): Lane {
-  let lane = lanes.get(connection);
-  if (!lane) lanes.set(connection, (lane = new Lane()));
-  return lane;
 }

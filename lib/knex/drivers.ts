@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
-import type { Dialect, Row } from '../dialects/dialect';
-import { setOf } from '../dialects/dialect';
+import type { Row } from '../catalog/reader';
+import { setOf } from '../common/collections';
+import { EstrelaError, printable } from '../common/errors';
+import type { Dialect } from '../dialects/dialect';
 import { mysql } from '../dialects/mysql/dialect';
 import { postgres } from '../dialects/postgres/dialect';
 import { sqlite } from '../dialects/sqlite/dialect';
 import type { Result, ResultRow } from '../run/connection';
 import { isAdded } from '../run/post/layout';
-import { EstrelaError, printable } from '../common/errors';
-import type { Connection, QueryObject } from './internals';
+import type { DriverConnection, QueryObject } from './internals';
 import { iterateBetterSqlite3, iterateSqlite3 } from './stream/sqlite-rows';
 
 type Options = Record<string, unknown>;
@@ -24,23 +25,27 @@ export interface Driver {
   readonly header?: (query: QueryObject) => Result['header'];
   readonly setRows: (query: QueryObject, rows: readonly ResultRow[]) => void;
   readonly setCount: (query: QueryObject, count: number, insertId: unknown) => void;
-  readonly shape: (options: Options | undefined, connection: Connection) => 'objects' | 'arrays' | 'nested';
+  readonly shape: (options: Options | undefined, connection: DriverConnection) => 'objects' | 'arrays' | 'nested';
   /** The options for a statement whose text has been rewritten. */
   readonly rewritten?: (options: Options | undefined, sql: string) => Options | undefined;
   /** Throws if the connection would change a statement after it has been checked. */
-  readonly vet?: (connection: Connection) => void;
+  readonly vet?: (connection: DriverConnection) => void;
   /** Sends a savepoint if a transaction is open, and says whether one is. */
   readonly savepoint: (
     send: (sql: string) => Promise<QueryObject>,
     sql: string,
-    connection: Connection,
+    connection: DriverConnection,
   ) => Promise<boolean>;
   /** Rows one by one, where Knex's own stream would read them all at once. */
-  readonly iterate?: (connection: Connection, query: QueryObject, client: object) => AsyncIterable<Row> | Iterable<Row>;
+  readonly iterate?: (
+    connection: DriverConnection,
+    query: QueryObject,
+    client: object,
+  ) => AsyncIterable<Row> | Iterable<Row>;
   /** A stream that is given up must be read to its end, or the connection stays paused. */
   readonly drains: boolean;
-  /** It runs a connection's statements one at a time, in the order given. */
-  readonly ordered: boolean;
+  /** The methods of a connection through which others can change its settings. */
+  readonly methods: readonly string[];
   /** A doubtful connection can be replaced. One to SQLite may be the database itself. */
   readonly disposable: boolean;
 }
@@ -54,7 +59,7 @@ type MysqlResponse = [rows: ResultRow[] | { serverStatus: number }, fields: Fiel
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
 
-function configOf(connection: Connection): Options {
+function configOf(connection: DriverConnection): Options {
   return (connection as { config?: Options }).config ?? {};
 }
 
@@ -74,7 +79,7 @@ const mysqlDriver: Driver = {
     query.response = [rows, (query.response as MysqlResponse)[1]?.filter((field) => !isAdded(field.name))];
   },
   setCount: (query, affectedRows, insertId) => {
-    const id = Number.isSafeInteger(Number(insertId)) ? Number(insertId) : insertId;
+    const id = Number.isSafeInteger(Number(insertId)) ? Number(insertId) : String(insertId);
     query.response = [
       {
         fieldCount: 0,
@@ -106,7 +111,7 @@ const mysqlDriver: Driver = {
   },
   drains: true,
   disposable: true,
-  ordered: true,
+  methods: ['query', 'execute', 'changeUser', 'reset'],
 };
 
 interface PgResponse {
@@ -145,7 +150,7 @@ const pgDriver: Driver = {
   },
   drains: false,
   disposable: true,
-  ordered: true,
+  methods: ['query'],
 };
 
 const sqliteDriver = {
@@ -160,6 +165,7 @@ const sqliteDriver = {
   savepoint: (send, sql) => send(sql).then(() => true),
   drains: false,
   disposable: false,
+  methods: [],
 } satisfies Partial<Driver>;
 
 const DRIVERS: Readonly<Record<string, Driver>> = {
@@ -168,14 +174,12 @@ const DRIVERS: Readonly<Record<string, Driver>> = {
   pg: pgDriver,
   'better-sqlite3': {
     ...sqliteDriver,
-    ordered: true,
     iterate: iterateBetterSqlite3,
     setCount: (query, changes, lastID) =>
       void Object.assign(query, { response: { changes, lastInsertRowid: lastID }, context: { changes, lastID } }),
   },
   sqlite3: {
     ...sqliteDriver,
-    ordered: false,
     iterate: iterateSqlite3,
     setCount: (query, changes, lastID) => void Object.assign(query, { response: [], context: { changes, lastID } }),
   },

@@ -1,110 +1,116 @@
-import { AsyncResource } from 'node:async_hooks';
-import { finished, Readable, type Writable } from 'node:stream';
-import type { Context } from '../context/context';
+import { Readable, type Writable } from 'node:stream';
 import { EstrelaError } from '../common/errors';
+import { usedInHandler } from '../context/context';
+import { boundClient, OWNER } from './bound-knex';
+import type { DerivedKnex } from './derived-knex';
 import { mendError } from './error-text';
-import { type Gateway, usedInHandler } from '../run/enforcer';
 import {
+  BOUND,
   type Builder,
   CHECKED,
   classOf,
   type Client,
-  type Connection,
-  type KnexInstance,
-  type Outlet,
+  type DriverConnection,
   type QueryObject,
   type Runner,
-  STARTED_IN,
 } from './internals';
-import { laneOf } from './connection-queue';
-import { Lender } from './handler-knex';
-import { bindToCurrentContext } from './stream/open-stream';
+import type { KnexAdapter } from './knex-adapter';
+import { guardedRunner } from './runner';
+import { Unguarded } from './unguarded';
 
-/** On a guarded client: its gateway, and its way past it. */
-const GATEWAY = Symbol.for('knex-estrela.gateway');
-const OUTLET = Symbol('estrela.outlet');
+/** On a guarded client: its adapter, and a method that gives its way past the guard. */
+const ADAPTER = Symbol.for('knex-estrela.adapter');
+const UNGUARDED = Symbol('estrela.unguarded');
 
 export function isGuarded(client: Client): boolean {
-  return client[GATEWAY] !== undefined;
+  return client[ADAPTER] !== undefined;
 }
 
-/** The outlet of a client, if it is this gateway's. */
-export function outletOf(client: Client, gateway: Gateway): Outlet | undefined {
-  return client[GATEWAY] === gateway ? (client[OUTLET] as () => Outlet).call(client) : undefined;
+/** The way past the guard of a client, if it is one of this adapter's. */
+export function unguardedOf(client: Client, adapter: KnexAdapter): Unguarded | undefined {
+  return client[ADAPTER] === adapter ? wayPast(client) : undefined;
+}
+
+function wayPast(client: Client): Unguarded {
+  return (client[UNGUARDED] as () => Unguarded).call(client);
 }
 
 /**
  * Guards a Knex instance in place. Its client gets a subclass of its own, because Knex builds the clients of
  * transactions and of `withUserParams` from `client.constructor.prototype`, and patches on the instance would vanish.
  */
-export function guard(knex: KnexInstance, gateway: Gateway): void {
-  const root = knex.client;
-  const Base = classOf(root);
-  const base = Base.prototype;
-  const GuardedRunner = guardedRunner(classOf<Runner, [Client, Builder]>(root.runner(root.queryBuilder())), gateway);
-  const startedIn = (query: QueryObject | string) => {
-    const ticket =
-      typeof query === 'string' ? undefined : (query[STARTED_IN] as (() => Context | undefined) | undefined);
-    return ticket ? ticket() : gateway.context;
-  };
+export function guard(adapter: KnexAdapter): void {
+  const { root, base } = adapter;
+  const methods = guardingMethods(adapter);
+  const { prototype } = guardedClass(adapter, methods);
+  const hidden = (value: unknown) => ({ value, writable: true, configurable: true });
+  Object.defineProperties(prototype, {
+    ...Object.fromEntries(Object.entries(methods).map(([name, method]) => [name, hidden(method)])),
+    [ADAPTER]: hidden(adapter),
+    [UNGUARDED]: hidden(function (this: Client) {
+      return new Unguarded(this, base);
+    }),
+  });
+  Object.setPrototypeOf(root, prototype);
+}
 
-  /** What makes a client guarded. `this[OUTLET]()` differs between the instance's own clients and an adopted one. */
-  const guarding = {
-    runner(this: Client, builder: Builder): Runner {
+type GuardingMethods = Pick<Client, 'runner' | 'query' | 'stream'>;
+
+/** What makes a client guarded: one of the instance's own, or an adopted one. */
+function guardingMethods(adapter: KnexAdapter): GuardingMethods {
+  const { root, enforcer } = adapter;
+  const GuardedRunner = guardedRunner(
+    classOf<Runner, [Client, Builder]>(root.runner(root.queryBuilder())),
+    enforcer.ambient,
+  );
+  return {
+    runner(this: Client, builder) {
       return new GuardedRunner(this, builder);
     },
-    query(this: Client, connection: Connection, query: QueryObject | string): Promise<QueryObject> {
-      return gateway.query((this[OUTLET] as () => Outlet)(), connection, query, startedIn(query));
+    query(this: Client, connection, query) {
+      return adapter.query(wayPast(this), connection, query);
     },
-    stream(
-      this: Client,
-      connection: Connection,
-      query: QueryObject,
-      stream: Writable,
-      options: unknown,
-    ): Promise<unknown> {
-      return gateway.stream((this[OUTLET] as () => Outlet)(), connection, query, stream, options, startedIn(query));
+    stream(this: Client, connection, query, sink, options) {
+      return adapter.stream(wayPast(this), connection, query, sink, options);
     },
   };
+}
 
-  /** `.transacting(trx)` moves a builder to the client of `trx`. If that is another instance's, the guard comes along. */
-  const adopt = (foreign: Client): Client => {
-    if (isGuarded(foreign) || foreign.driverName !== root.driverName) {
-      throw new EstrelaError(
-        'UNSUPPORTED_SQL',
-        'The transaction belongs to a Knex instance with other policies or another driver. Start it on this instance.',
-      );
+function adopt(foreign: Client, adapter: KnexAdapter, methods: GuardingMethods): Client {
+  if (isGuarded(foreign) || foreign.driverName !== adapter.root.driverName) {
+    throw new EstrelaError(
+      'UNSUPPORTED_SQL',
+      'The transaction belongs to a Knex instance with other policies or another driver. Start it on this instance.',
+    );
+  }
+  const unguarded = new Unguarded(foreign, foreign, (error, query) => mend(error, foreign, query));
+  return Object.assign(Object.create(foreign) as Client, methods, { [ADAPTER]: adapter, [UNGUARDED]: () => unguarded });
+}
+
+/**
+ * `.transacting(trx)` moves a builder to the client of `trx`. The guard comes along if that is another instance's, and so
+ * does a bound instance's context. It is a subclass, because `.clone()` builds from `this.constructor`.
+ */
+function keepingGuard(sample: Builder, adapter: KnexAdapter, methods: GuardingMethods) {
+  return class extends classOf<Builder, [Client]>(sample) {
+    override transacting(transaction: unknown): this {
+      const bound = this.client.config[BOUND];
+      super.transacting(transaction);
+      if (this.client[ADAPTER] !== adapter && adapter.enforcer.options.mode === 'enforce')
+        this.client = adopt(this.client, adapter, methods);
+      if (bound && this.client.config[BOUND] !== bound) this.client = boundClient(this.client, bound);
+      return this;
     }
-    const outlet: Outlet = {
-      client: foreign,
-      foreign: true,
-      query: (connection, query) =>
-        foreign.query(connection, query).catch((error: unknown) => {
-          if (typeof query !== 'string') mend(error, foreign, query);
-          throw error;
-        }),
-      stream: (...args) => foreign.stream(...args),
-    };
-    // What the other instance has set on its connection has not been seen here.
-    void foreign.acquireConnection().then((connection) => (laneOf(connection).engine = undefined));
-    return Object.assign(Object.create(foreign) as Client, guarding, { [GATEWAY]: gateway, [OUTLET]: () => outlet });
   };
-  // A subclass, because `.clone()` builds from `this.constructor`.
-  const keepingGuard = (sample: Builder) =>
-    class extends classOf<Builder, [Client]>(sample) {
-      override transacting(transaction: unknown): this {
-        super.transacting(transaction);
-        if (this.client[GATEWAY] !== gateway && gateway.mode === 'enforce') this.client = adopt(this.client);
-        return this;
-      }
-    };
-  const [QueryBuilder, SchemaBuilder, Raw] = [
-    keepingGuard(root.queryBuilder()),
-    keepingGuard(root.schemaBuilder()),
-    keepingGuard(root.raw('')),
-  ];
+}
 
-  class GuardedClient extends Base {
+function guardedClass(adapter: KnexAdapter, methods: GuardingMethods) {
+  const { root, driver, enforcer } = adapter;
+  const QueryBuilder = keepingGuard(root.queryBuilder(), adapter, methods);
+  const SchemaBuilder = keepingGuard(root.schemaBuilder(), adapter, methods);
+  const Raw = keepingGuard(root.raw(''), adapter, methods);
+
+  return class GuardedClient extends classOf(root) {
     override queryBuilder(): Builder {
       return new QueryBuilder(this);
     }
@@ -117,25 +123,31 @@ export function guard(knex: KnexInstance, gateway: Gateway): void {
       return (new Raw(this) as Builder & { set(...args: unknown[]): Builder }).set(...args);
     }
 
-    override acquireConnection(): Promise<Connection> {
-      return gateway.context?.kind === 'handler' ? Promise.reject(usedInHandler()) : super.acquireConnection();
+    override acquireConnection(): Promise<DriverConnection> {
+      return enforcer.ambient.inHandler ? Promise.reject(usedInHandler()) : super.acquireConnection();
     }
 
     override emit(event: string | symbol, ...args: unknown[]): boolean {
       // The backstop: Knex emits `query` just before the driver is called, and throwing here stops the statement.
-      if (event === 'query' && gateway.mode === 'enforce' && !(args[0] as QueryObject)[CHECKED]) {
+      if (event === 'query' && enforcer.options.mode === 'enforce' && !(args[0] as QueryObject)[CHECKED]) {
         throw new EstrelaError(
           'UNSUPPORTED_SQL',
           'A statement reached the driver without having been checked. Run it through the protected Knex instance.',
         );
       }
       if (event === 'query-error') mend(args[0], this, args[1] as QueryObject);
+      (this[OWNER] as DerivedKnex | undefined)?.emit(event, ...args);
       return super.emit(event, ...args);
     }
 
-    override _stream(connection: Connection, query: QueryObject, sink: Writable, options: unknown): Promise<unknown> {
+    override _stream(
+      connection: DriverConnection,
+      query: QueryObject,
+      sink: Writable,
+      options: unknown,
+    ): Promise<unknown> {
       sink.prependListener('error', (error) => mend(error, this, query));
-      const { iterate } = gateway.driver;
+      const { iterate } = driver;
       if (!iterate || !/^[\s(]*(select|with|values|\/\*|--)/i.test(query.sql)) {
         // With a recent pg-query-stream, Knex 3.1 reports the end of the rows as a rejection without an error.
         return super._stream(connection, query, sink, options).catch((error: unknown) => {
@@ -149,70 +161,11 @@ export function guard(knex: KnexInstance, gateway: Gateway): void {
           .pipe(sink),
       );
     }
-  }
-  const hidden = (value: unknown) => ({ value, writable: true, configurable: true });
-  Object.defineProperties(GuardedClient.prototype, {
-    ...Object.fromEntries(Object.entries(guarding).map(([name, method]) => [name, hidden(method)])),
-    [GATEWAY]: hidden(gateway),
-    [OUTLET]: hidden(function (this: Client) {
-      return new OwnOutlet(this, base);
-    }),
-  });
-  gateway.lender = new Lender(knex, base, gateway);
-  Object.setPrototypeOf(root, GuardedClient.prototype);
-}
-
-class OwnOutlet implements Outlet {
-  readonly foreign = false;
-
-  constructor(
-    readonly client: Client,
-    private readonly base: Client,
-  ) {}
-
-  query(connection: Connection, query: QueryObject | string): Promise<QueryObject> {
-    return this.base.query.call(this.client, connection, query);
-  }
-
-  stream(connection: Connection, query: QueryObject, stream: Writable, options: unknown): Promise<unknown> {
-    return this.base.stream.call(this.client, connection, query, stream, options);
-  }
+  };
 }
 
 function mend(error: unknown, client: Client, sent: QueryObject): void {
   const original = sent[CHECKED];
   if (typeof original === 'function')
     mendError(error, client, sent, (original as (error: unknown) => QueryObject)(error));
-}
-
-/** A runner is made at the moment a builder is awaited or streamed, which is the moment whose context counts. */
-function guardedRunner(Base: new (client: Client, builder: Builder) => Runner, gateway: Gateway) {
-  return class GuardedRunner extends Base {
-    private readonly context = gateway.context;
-
-    override query(query: QueryObject): Promise<unknown> {
-      if (gateway.context !== this.context) query[STARTED_IN] = () => this.context;
-      return super.query(query);
-    }
-
-    override stream(...args: unknown[]): unknown {
-      const { client } = this;
-      const scope = new AsyncResource('estrela.stream');
-      const stream: Client['stream'] = async (connection, query, sink, options) => {
-        // Knex releases the connection when this settles and again when the stream closes, by when another may have it.
-        sink.prependListener('close', () => (this.connection = undefined));
-        if (sink.destroyed) return;
-        scope.runInAsyncScope(bindToCurrentContext, null, sink);
-        await client
-          .stream(connection, Object.assign(query, { [STARTED_IN]: () => this.context }), sink, options)
-          .catch((error: unknown) => sink.destroy(error as Error));
-        if ('readableFlowing' in sink && sink.readableFlowing !== null)
-          await new Promise((resolve) => finished(sink, resolve));
-      };
-      // Knex 3.1 does not look whether there still is a connection.
-      const releaseConnection = (connection?: Connection) => connection && client.releaseConnection(connection);
-      this.client = Object.assign(Object.create(client) as Client, { stream, releaseConnection });
-      return super.stream(...args);
-    }
-  };
 }

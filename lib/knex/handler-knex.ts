@@ -1,8 +1,8 @@
-import type { Table } from '../catalog/catalog';
-import { type Context, runInContext } from '../context/context';
-import type { Loan } from '../run/connection';
+import type { Table } from '../catalog/table';
+import type { HandlerDb } from '../run/connection';
 import { Misuse } from '../run/handlers';
-import type { Builder, Client, Compiler, Connection, KnexInstance, QueryObject } from './internals';
+import type { DerivedKnex } from './derived-knex';
+import type { Builder, Client, Compiler, DriverConnection, QueryObject } from './internals';
 
 interface TableBuilder extends Builder {
   table(name: unknown, options?: unknown): TableBuilder;
@@ -11,7 +11,7 @@ interface TableBuilder extends Builder {
   then?: unknown;
 }
 
-type Send = (query: QueryObject | string) => Promise<QueryObject>;
+type Send = (query: QueryObject) => Promise<QueryObject>;
 
 function refuse(what: string): never {
   throw new Misuse(`${what} "db" is the statement's own connection and transaction, for as long as the handler runs.`);
@@ -31,18 +31,17 @@ function strictCompiler(this: Client, ...args: unknown[]): Compiler {
   return compiler;
 }
 
-/** Makes the `db` that handlers get. Creating a Knex takes longer than a key lookup, so each one inherits from the application's. */
-export class Lender {
+/** Makes the `db` that handlers get. */
+export class HandlerKnex {
   private readonly template: Client;
   /** The SQL of a handler's query before it has any clause. */
   private readonly bare = new WeakMap<Table, string>();
 
   constructor(
-    private readonly knex: KnexInstance,
+    client: Client,
     unguarded: Client,
-    private readonly owner: object,
+    private readonly createKnex: (client: Client) => DerivedKnex,
   ) {
-    const { client } = knex;
     // Policies speak the database's own names, so the application's mappers are left out.
     const config = { ...client.config, wrapIdentifier: undefined, postProcessResponse: undefined };
     this.template = Object.assign(Object.create(unguarded) as Client, client, {
@@ -54,14 +53,14 @@ export class Lender {
     });
   }
 
-  /** `busy` is told when the loan ends with a lookup still under way. */
-  lend(connection: Connection, send: Send, busy: () => void): Loan {
-    const context: Context = { kind: 'handler', open: true };
+  /** `busy` is told when it is closed with a lookup still under way. */
+  open(connection: DriverConnection, send: Send, busy: () => void): HandlerDb {
+    let open = true;
     let pending = 0;
     const client = Object.create(this.template) as Client;
     // Knex asks for the connection the moment that a builder is awaited, and sends its statement a tick later.
     client.acquireConnection = () => {
-      if (!context.open) refuse('used "db" after it had returned.');
+      if (!open) refuse('used "db" after it had returned.');
       pending++;
       return Promise.resolve(connection);
     };
@@ -70,16 +69,13 @@ export class Lender {
       return Promise.resolve();
     };
     // A lookup that nobody awaited has already failed the statement. To reject it too would only crash the process.
-    client.query = (_, query) => (context.open ? send(query) : new Promise(() => undefined));
-    const builder = () => client.queryBuilder() as TableBuilder;
-    const db = (table: unknown, options?: unknown) => (table ? builder().table(table, options) : builder());
-    Object.setPrototypeOf(db, this.knex);
-    Object.assign(db, { context: Object.assign(Object.create(this.knex.context) as object, { client }) });
+    client.query = (_, query) =>
+      open ? send(typeof query === 'string' ? { sql: query } : query) : new Promise(() => undefined);
 
     return {
-      db,
+      db: this.createKnex(client),
       builder: (table) => {
-        const query = builder().withSchema(table.schema).table(table.name);
+        const query = (client.queryBuilder() as TableBuilder).withSchema(table.schema).table(table.name);
         const bare = this.bare.get(table) ?? query.toSQL().sql;
         this.bare.set(table, bare);
         // Without `then`, returning it from an async handler does not run it.
@@ -96,9 +92,8 @@ export class Lender {
         };
         return { query, condition };
       },
-      call: (handler) => runInContext(this.owner, context, handler),
-      end: () => {
-        context.open = false;
+      close: () => {
+        open = false;
         if (pending > 0) busy();
         return pending === 0;
       },

@@ -1,9 +1,10 @@
 import type { EventEmitter } from 'node:events';
 import type { Writable } from 'node:stream';
+import type { Context } from '../context/context';
 
 /** The parts of Knex's internals that are relied on, as Knex 3 has them. They are not in its published types. */
 
-export type Connection = object & { __knex__disposed?: unknown };
+export type DriverConnection = object & { __knex__disposed?: unknown };
 
 /** A compiled statement on its way through Knex, which leaves the driver's answer on it. */
 export interface QueryObject {
@@ -31,19 +32,20 @@ export interface Compiler {
 
 export interface Runner {
   client: Client;
-  connection: Connection | undefined;
+  connection: DriverConnection | undefined;
   query(query: QueryObject): Promise<unknown>;
   stream(...args: unknown[]): unknown;
 }
 
 export interface Client extends EventEmitter {
-  config: Record<string, unknown>;
+  config: Record<string, unknown> & { [BOUND]?: Context };
+  pool?: { numFree?(): number; numUsed?(): number; numPendingAcquires?(): number; max?: number };
   driverName: string;
   transacting?: boolean;
   logger: { warn(message: string): void };
-  query(connection: Connection, query: QueryObject | string): Promise<QueryObject>;
-  stream(connection: Connection, query: QueryObject, stream: Writable, options: unknown): Promise<unknown>;
-  _stream(connection: Connection, query: QueryObject, stream: Writable, options: unknown): Promise<unknown>;
+  query(connection: DriverConnection, query: QueryObject | string): Promise<QueryObject>;
+  stream(connection: DriverConnection, query: QueryObject, stream: Writable, options: unknown): Promise<unknown>;
+  _stream(connection: DriverConnection, query: QueryObject, stream: Writable, options: unknown): Promise<unknown>;
   _escapeBinding(value: unknown, context: object): string;
   runner(builder: Builder): Runner;
   queryBuilder(): Builder;
@@ -51,8 +53,8 @@ export interface Client extends EventEmitter {
   schemaBuilder(): Builder;
   raw(...args: unknown[]): Builder;
   positionBindings(sql: string): string;
-  acquireConnection(): Promise<Connection>;
-  releaseConnection(connection: Connection): Promise<void>;
+  acquireConnection(): Promise<DriverConnection>;
+  releaseConnection(connection: DriverConnection): Promise<void>;
   [mark: symbol]: unknown;
 }
 
@@ -72,17 +74,17 @@ export function classOf<Instance extends object, Args extends unknown[] = []>(
   return instance.constructor as ClassOf<Instance, Args>;
 }
 
-/** The way to the driver that skips the guard: Knex's own `query` and `stream`, events and all. */
-export interface Outlet {
-  readonly client: Client;
-  query(connection: Connection, query: QueryObject | string): Promise<QueryObject>;
-  stream(connection: Connection, query: QueryObject, stream: Writable, options: unknown): Promise<unknown>;
-  /** It belongs to a transaction of another Knex instance, whose `COMMIT` the guard does not see. */
-  readonly foreign: boolean;
-}
-
 /** On a statement that the guard has let out: true, or a function that hears of its error and returns the application's own statement, which the error should quote. */
 export const CHECKED = Symbol('estrela.checked');
 
-/** On a statement that is on its way to the guard: the context in which it was started, if that is no longer the current one. */
-export const STARTED_IN = Symbol('estrela.context');
+/** On a statement that is on its way to the guard: a function that gives its `Start`. Knex shows the object to listeners. */
+export const START = Symbol('estrela.start');
+
+/** Whose statement it was, and the time, when the application awaited or streamed it. */
+export interface Start {
+  readonly context: Context;
+  readonly startedAt: number;
+}
+
+/** In the `config` of a bound instance's client, which Knex hands on to transactions and copies: its context. */
+export const BOUND = Symbol('estrela.bound');

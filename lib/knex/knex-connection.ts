@@ -1,142 +1,124 @@
 import type { Writable } from 'node:stream';
-import type { Ask, Engine } from '../dialects/dialect';
-import type { Statement } from '../plan/statement';
-import type { Channel, Loan, Result, ResultRow } from '../run/connection';
+import type { Ask, Row } from '../catalog/reader';
 import { EstrelaError } from '../common/errors';
+import type { Statement } from '../plan/statement';
+import type { Connection, HandlerDb, Pump, Result, SendOptions } from '../run/connection';
+import type { Session } from '../run/session';
 import { RESERVED_PREFIX } from '../sql/read/scanner';
-import type { Driver } from './drivers';
-import { CHECKED, type Connection, type Outlet, type QueryObject } from './internals';
-import { type Lane, laneOf } from './connection-queue';
-import type { Lender } from './handler-knex';
+import type { ConnectionQueue } from './connection-queue';
+import { stateOf } from './connection-state';
+import { type Driver, vetOptions } from './drivers';
+import type { HandlerKnex } from './handler-knex';
+import { CHECKED, type DriverConnection, type QueryObject } from './internals';
+import { KnexResult } from './knex-result';
+import { openStream } from './stream/open-stream';
+import type { Unguarded } from './unguarded';
 
 const SAVEPOINT = `${RESERVED_PREFIX}write`;
 
-/** The driver's answer, where Knex's `processResponse` will look for it. */
-class KnexResult implements Result {
-  constructor(
-    private readonly query: QueryObject,
-    private readonly driver: Driver,
-    private readonly connection: Connection,
-  ) {}
-
-  get rows(): readonly ResultRow[] {
-    return this.driver.rows(this.query);
-  }
-
-  get fields(): readonly string[] | undefined {
-    return this.driver.fields(this.query);
-  }
-
-  get header(): Result['header'] {
-    return this.driver.header?.(this.query);
-  }
-
-  get positional(): boolean {
-    return this.driver.shape(this.query.options, this.connection) === 'arrays';
-  }
-
-  setRows(rows: readonly ResultRow[]): void {
-    this.driver.setRows(this.query, rows);
-  }
-
-  setCount(count: number, insertId: unknown): void {
-    this.driver.setCount(this.query, count, insertId);
-  }
+/** What is the same for all connections of an instance. */
+export interface Adapter {
+  readonly driver: Driver;
+  readonly handlerKnex: HandlerKnex;
 }
 
-/** One statement's hold on its connection. */
-export class KnexChannel implements Channel {
-  readonly lane: Lane;
-  /** The application's statement, with the answer on it once it has been sent. */
-  answered: QueryObject;
+/** Where the rows of a streamed statement go. */
+export interface StreamTarget {
+  readonly sink: Writable;
+  readonly options: unknown;
+}
+
+/** One statement's turn on one of Knex's connections. */
+export class KnexConnection implements Connection<QueryObject> {
+  readonly session: Session;
+  readonly queue: ConnectionQueue;
+  private readonly driver: Driver;
+  /** What the application's statement was last sent as. Knex leaves the driver's answer on it. */
+  private sent: QueryObject;
+  private holdsTurn = false;
   private readonly rollbacks: number;
-  private commits = Infinity;
+  /** A stream outlives its turn, and its lookups end with its transaction. */
+  private transactions = Infinity;
   private readonly deadline: number | undefined;
-  private onError: ((error: unknown) => void) | undefined;
+  private onError: SendOptions['onError'];
   private readonly quoted = (error: unknown): QueryObject => {
-    this.onError?.(error);
+    if (error instanceof Error) this.onError?.(error);
     return this.original;
   };
 
   constructor(
-    private readonly outlet: Outlet,
-    private readonly connection: Connection,
+    private readonly adapter: Adapter,
+    private readonly unguarded: Unguarded,
+    private readonly connection: DriverConnection,
     private readonly original: QueryObject,
-    private readonly driver: Driver,
-    private readonly lender: Lender,
+    private readonly target?: StreamTarget,
   ) {
-    this.answered = original;
-    this.lane = laneOf(connection);
-    this.rollbacks = this.lane.rollbacks;
+    this.driver = adapter.driver;
+    this.sent = original;
+    ({ queue: this.queue, session: this.session } = stateOf(connection, this.driver, unguarded.client));
+    this.rollbacks = this.queue.rollbacks;
     if (original.timeout) this.deadline = performance.now() + original.timeout;
   }
 
-  get engine(): Engine | undefined {
-    return this.lane.engine;
+  /** Returns a promise only if there is something to wait for. */
+  takeTurn(): Promise<void> | undefined {
+    this.holdsTurn = true;
+    return this.queue.enter();
   }
 
-  set engine(engine: Engine | undefined) {
-    this.driver.vet?.(this.connection);
-    this.lane.engine = engine;
+  release(): void {
+    if (!this.holdsTurn) return;
+    this.holdsTurn = false;
+    this.transactions = this.queue.transactions;
+    this.queue.leave();
   }
 
-  /** For a stream, which outlives its turn in the lane: its lookups end with its transaction. */
-  leaveLane(): void {
-    this.commits = this.lane.commits;
-    this.lane.leave();
+  get result(): Result {
+    return new KnexResult(this.sent, this.driver, this.connection);
   }
 
-  readonly ask: Ask = async (sql, bindings = []) => this.driver.rows(await this.dispatch(this.own(sql, bindings)));
+  get response(): QueryObject {
+    this.sent.method = this.original.method;
+    return this.sent;
+  }
+
+  readonly ask = async (sql: string, bindings?: readonly unknown[], native?: boolean): Promise<Row[]> =>
+    this.driver.rows(await this.dispatch(this.own(sql, bindings), native));
+
+  readonly askCatalog: Ask = async (sql, bindings) =>
+    this.driver.rows(await this.dispatch(this.own(sql, bindings), false, false));
 
   readonly escape = (value: unknown): string => (this.connection as { escape(value: unknown): string }).escape(value);
 
-  async columnsOf(sql: string): Promise<readonly string[]> {
-    return (
-      this.driver.fields(
-        await this.dispatch(
-          this.own(sql.replaceAll('?', this.engine?.syntax.features.has('numbered-placeholders') ? '\\?' : '?')),
-        ),
-      ) ?? []
-    );
+  async columnsOf({ sql, native }: Statement): Promise<readonly string[]> {
+    return this.driver.fields(await this.dispatch(this.own(sql), native)) ?? [];
   }
 
-  send(statement: Statement, asRows = false): Promise<Result> {
-    const query = this.outgoing(statement);
-    const { method } = query;
+  send(statement: Statement, options?: SendOptions): Promise<unknown> {
+    const query = (this.sent = this.outgoing(statement));
+    this.onError = options?.onError;
     // For a write, the sqlite3 driver is told to expect no rows.
-    if (asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
-    return this.dispatch(query).then((answered) => {
-      answered.method = method;
-      this.answered = answered;
-      return new KnexResult(answered, this.driver, this.connection);
-    });
+    if (options?.asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
+    return this.dispatch(query, statement.native);
   }
 
-  /** A statement of one step need not hold the lane while it runs, if the driver's own queue keeps it in order. */
-  get mayGoAlone(): boolean {
-    return this.driver.ordered && !this.lane.drain;
+  sendUntouched(): Promise<unknown> {
+    this.original[CHECKED] = true;
+    return this.dispatch(this.original);
   }
 
-  /** Sends a statement that nothing follows. `onError` hears of its failure before anyone else. */
-  sendAlone(statement: Statement, onError: (error: unknown) => void): Promise<QueryObject> {
-    this.onError = onError;
-    return this.dispatch(this.outgoing(statement));
-  }
-
-  /** Sends a statement that is not Estrela's to change. */
-  pass(query: QueryObject | string): Promise<QueryObject> {
-    return this.dispatch(
-      typeof query === 'string' ? { sql: query, [CHECKED]: true } : Object.assign(query, { [CHECKED]: true }),
-    );
-  }
-
-  stream(statement: Statement, sink: Writable, options: unknown): Promise<unknown> {
-    this.requireWanted();
-    return this.outlet.stream(this.connection, this.outgoing(statement), sink, options);
+  async stream(statement: Statement, batched: boolean): Promise<Pump> {
+    const { target, connection, queue, driver } = this;
+    if (!target) throw new TypeError('The statement is not being streamed.');
+    await queue.drain?.();
+    this.requireWanted(true);
+    const start = (sink: Writable) =>
+      this.unguarded.stream(connection, this.outgoing(statement), statement.native, sink, target.options);
+    return openStream({ start, target: target.sink, batched, connection, queue, driver });
   }
 
   async atomically<T>(work: () => Promise<T>): Promise<T> {
-    if (this.outlet.foreign) {
+    if (this.unguarded.foreign) {
       const why =
         'This write needs a check after it has run, and a transaction of another Knex instance could commit before that. Start the transaction on the protected instance.';
       throw new EstrelaError('UNSUPPORTED_SQL', why);
@@ -159,12 +141,22 @@ export class KnexChannel implements Channel {
     }
   }
 
-  lend(): Loan {
+  openHandlerDb(onLookup: (lookup: Statement) => Statement): HandlerDb {
+    const send = (query: QueryObject): Promise<QueryObject> => {
+      const { sql, bindings = [] } = query;
+      const lookup = onLookup({ sql, bindings });
+      return this.dispatch(Object.assign(query, { sql: lookup.sql, [CHECKED]: true }), lookup.native);
+    };
     const abandon = (): void => {
       // The lookup may never end, and whoever took this connection from the pool would wait behind it.
       if (this.driver.disposable) this.connection.__knex__disposed ??= 'A policy handler left a lookup running.';
     };
-    return this.lender.lend(this.connection, (query) => this.pass(query), abandon);
+    return this.adapter.handlerKnex.open(this.connection, send, abandon);
+  }
+
+  requireSafeOptions(): void {
+    vetOptions(this.driver, this.original.options);
+    this.driver.vet?.(this.connection);
   }
 
   requireFlatRows(): void {
@@ -176,9 +168,9 @@ export class KnexChannel implements Channel {
   }
 
   private async undo(statements: readonly string[]): Promise<void> {
-    const send = (sql: string) => this.outlet.query(this.connection, this.own(sql));
+    const send = (sql: string) => this.unguarded.query(this.connection, this.own(sql));
     try {
-      for (const sql of statements) if (this.lane.rollbacks === this.rollbacks) await send(sql);
+      for (const sql of statements) if (this.queue.rollbacks === this.rollbacks) await send(sql);
     } catch (error) {
       // The engine has lost the savepoint or the connection. Whatever is still open must never commit.
       await send('rollback').catch(() => {
@@ -198,19 +190,19 @@ export class KnexChannel implements Channel {
     return query;
   }
 
-  private dispatch(query: QueryObject): Promise<QueryObject> {
-    const { drain } = this.lane;
-    if (drain) return drain().then(() => this.dispatch(query));
-    this.requireWanted();
-    return this.outlet.query(this.connection, query);
+  private dispatch(query: QueryObject, native?: boolean, timed = true): Promise<QueryObject> {
+    const { drain } = this.queue;
+    if (drain) return drain().then(() => this.dispatch(query, native, timed));
+    this.requireWanted(timed);
+    return this.unguarded.query(this.connection, query, native);
   }
 
-  private requireWanted(): void {
-    if (this.lane.rollbacks !== this.rollbacks || this.lane.commits > this.commits) {
+  private requireWanted(timed: boolean): void {
+    if (this.queue.rollbacks !== this.rollbacks || this.queue.transactions > this.transactions) {
       throw new Error('Transaction query already complete, run with DEBUG=knex:tx for more info');
     }
     // Knex has already told the caller that the statement timed out.
-    if (this.deadline !== undefined && performance.now() > this.deadline)
+    if (timed && this.deadline !== undefined && performance.now() > this.deadline)
       throw Object.assign(
         new Error(`Defined query timeout of ${this.original.timeout as number}ms exceeded when running query.`),
         { name: 'KnexTimeoutError' },

@@ -1,122 +1,139 @@
 import { LRUCache } from 'lru-cache';
-import { Catalog, type Table } from '../catalog/catalog';
-import type { Ask, Engine } from '../dialects/dialect';
-import { EstrelaError, invalidPolicy, type Problem } from '../common/errors';
+import type { Problem } from '../common/errors';
 import type { Limits } from '../common/limits';
+import type { Subject } from '../context/subject';
+import { isExempt } from '../policy/attributes';
 import { bindRegistry, type BoundRegistry } from '../policy/bind';
-import type { Policy, Registry } from '../policy/policy';
-import type { Setting } from '../sql/resolve/analyse';
-import { UnknownName, Unsupported } from '../sql/refusal';
-import { compileCondition, type Condition } from './conditions/condition';
-import type { Prepared } from './analysed-statement';
+import type { Policy } from '../policy/policy';
+import { Unsupported } from '../sql/refusal';
+import { type AnalysedStatement, analyseStatement, meetsPreconditions } from './analysed-statement';
+import { buildPlan } from './build-plan';
+import type { Inputs } from './conditions/condition';
+import { FileConditions } from './conditions/file-conditions';
+import { compileHandlerCondition } from './conditions/handler-conditions';
+import type { Plan } from './plan';
+import { selectPolicies, type StatementSelection } from './selection';
+import { bindingMismatch, collapseLists, requireSendable, spellOutArrays, type Statement } from './statement';
 
-export type ConditionKey = 'where' | 'check';
-
-/** The tables of some schemas as they were at one moment. */
-export interface Survey {
-  readonly tables: readonly Table[];
-  readonly schemas: readonly string[];
-  readonly version: string | undefined;
-  readonly fingerprint: string;
+/** A statement and the policies that govern it for one subject. Only its pre handlers' conditions are still to come. */
+export interface SelectedStatement {
+  readonly analysed: AnalysedStatement;
+  /** As `analysed` numbers them: each `in (?, ?, …)` is one. */
+  readonly bindings: readonly unknown[];
+  readonly selection: StatementSelection;
+  /** The applied policies whose `unless` lets this user through. */
+  readonly exempt: ReadonlySet<Policy>;
 }
 
-export async function survey(ask: Ask, engine: Engine, wanted: readonly string[]): Promise<Survey> {
-  // The version first: if the schema changes in between, the next look at it says so.
-  const version = await engine.schemaVersion?.(ask);
-  const tables = await engine.readTables(ask, [...new Set([...engine.searchPath, ...wanted])]);
-  return {
-    tables,
-    schemas: [...new Set(tables.map((table) => table.schema))],
-    version,
-    fingerprint: JSON.stringify(tables),
-  };
+interface CachedStatement {
+  readonly analysed: AnalysedStatement;
+  /** By API. Those that no policy lists share one, so the registry bounds how many there are. */
+  readonly selections: Map<string, StatementSelection>;
 }
 
-export function conditionText({ body, check }: Policy, key: ConditionKey): string | undefined {
-  return key === 'check' ? check : body.kind === 'where' ? body.sql : undefined;
+/** Shared by all planners of an instance, so that its limits hold however many schemas there are. */
+export type StatementCache = LRUCache<string, CachedStatement>;
+
+export function createStatementCache({ cacheEntries, cacheCharacters }: Limits): StatementCache {
+  return new LRUCache({ max: cacheEntries, maxSize: cacheCharacters });
 }
 
-/** Says what is wrong with a policy's condition; undefined for an error that is not about its SQL. */
-export function conditionProblem(policy: Policy, key: ConditionKey, error: unknown): Problem | undefined {
-  if (!(error instanceof Unsupported))
-    return error instanceof EstrelaError ? policy.problem(key, error.message) : undefined;
-  const advice = error instanceof UnknownName || !error.advice.includes('unrestricted') ? ` ${error.advice}` : '';
-  return policy.problem(
-    key,
-    `In "${key}", cannot read ${error.construct} at position ${error.position ?? 0}.${advice}`,
-  );
-}
+/** Handlers can make any number of conditions; the plans of one statement must not grow with them. */
+const MOST_PLANS = 32;
+const NONE: ReadonlySet<Policy> = new Set();
+let planners = 0;
 
-/** A registry bound to a catalog, with everything that is derived from the two. When either changes, all of it is dropped. */
-export class Snapshot {
-  readonly catalog: Catalog;
+/** Makes and caches the plans for one registry on one catalog. It needs no connection. */
+export class Planner {
   readonly bound: BoundRegistry;
-  readonly setting: Setting;
+  readonly conditions: FileConditions;
   /** What the registry names and the database lacks. While there is any, nothing runs. */
-  readonly problems: Problem[] = [];
-  /** Schemas that conditions name and that were not surveyed. */
-  readonly missingSchemas = new Set<string>();
-  readonly statements: LRUCache<string, Prepared>;
-  private readonly conditions = new Map<Policy, Record<ConditionKey, Map<Table, Condition>>>();
+  readonly problems: readonly Problem[];
+  private readonly id = ++planners;
+  private readonly plans = new WeakMap<StatementSelection, Map<string, Plan>>();
 
   constructor(
-    readonly registry: Registry,
-    readonly engine: Engine,
-    public surveyed: Survey,
-    limits: Limits,
+    readonly inputs: Inputs,
+    private readonly cache = createStatementCache(inputs.limits),
   ) {
-    this.catalog = new Catalog(surveyed.tables, engine.searchPath, engine.naming);
-    this.bound = bindRegistry(registry, this.catalog, this.problems);
-    this.setting = { language: engine, catalog: this.catalog, limits };
-    this.statements = new LRUCache({
-      max: limits.cacheEntries,
-      maxSize: limits.cacheCharacters,
-      sizeCalculation: (_, sql) => sql.length || 1,
+    const problems: Problem[] = [];
+    this.bound = bindRegistry(inputs.registry, inputs.catalog, problems);
+    this.conditions = new FileConditions(inputs, this.bound);
+    this.problems = [...problems, ...this.conditions.problems];
+  }
+
+  /** Reads a statement, and asks GetPolicy about what it uses. */
+  select(statement: Statement, { user, apis }: Subject): SelectedStatement {
+    const { cached, bindings } = this.analyse(statement);
+    const { analysed, selections } = cached;
+    let key = '';
+    for (const api of apis) if (this.inputs.registry.apis.has(api)) key = key === '' ? api : `${key}\n${api}`;
+    let selection = selections.get(key);
+    if (!selection) selections.set(key, (selection = selectPolicies(analysed, this.bound, apis)));
+    const { conditional } = selection;
+    const exempt = conditional.length === 0 ? NONE : new Set(conditional.filter((policy) => isExempt(policy, user)));
+    return { analysed, bindings, selection, exempt };
+  }
+
+  /** `conditions` are what the selection's pre handlers have made, in their order. */
+  plan(selected: SelectedStatement, conditions: readonly (Statement | undefined)[]): Plan {
+    const { analysed, bindings, selection, exempt } = selected;
+    const harmlessBindings = meetsPreconditions(analysed, bindings);
+    let key = harmlessBindings ? '' : '!';
+    for (const policy of exempt) key += `${policy.index},`;
+    for (const condition of conditions) key += `\0${condition?.sql ?? ''}`;
+    let plans = this.plans.get(selection);
+    const known = plans?.get(key);
+    if (known) return known;
+
+    const handlerConditions = selection.handlers.map((applied, index) => {
+      const made = conditions[index];
+      return made && compileHandlerCondition(applied, made, this.inputs);
     });
-    for (const { policy, everything, tables } of this.bound.policies) {
-      for (const key of ['where', 'check'] as const) {
-        if (conditionText(policy, key) === undefined) continue;
-        const fault = (table: Table) => this.tryCondition(policy, key, table);
-        const faults = tables.flatMap(fault);
-        // Under `"*"` a condition has to suit some table. Any other fails when a statement uses it.
-        const [first] = this.catalog.tables;
-        if (everything && first && this.catalog.tables.every((table) => fault(table).length > 0))
-          faults.push(...fault(first));
-        this.problems.push(...new Map(faults.map((problem) => [problem.message, problem])).values());
+    const plan = buildPlan({
+      ...this.inputs,
+      bound: this.bound,
+      conditions: this.conditions,
+      analysed,
+      selection,
+      exempt,
+      harmlessBindings,
+      handlerConditions,
+    });
+    if (!plans || plans.size >= MOST_PLANS) this.plans.set(selection, (plans = new Map<string, Plan>()));
+    if (key.length <= this.inputs.limits.cacheCharacters / 100) plans.set(key, plan);
+    return plan;
+  }
+
+  /** Lists of any length share one entry of the cache. */
+  private analyse(original: Statement): { cached: CachedStatement; bindings: readonly unknown[] } {
+    const { engine, limits } = this.inputs;
+    requireSendable(original, engine);
+    const statement = spellOutArrays(original, engine.syntax);
+    const collapsed = statement.sql.length <= limits.sqlLength ? collapseLists(statement) : statement;
+    if (collapsed !== statement) {
+      try {
+        const cached = this.lookUp(collapsed);
+        if (cached.analysed.regular && cached.analysed.parsed.parameters.length === collapsed.bindings.length)
+          return { cached, bindings: collapsed.bindings };
+      } catch (error) {
+        // The refusal below has the position in the text as it was written.
+        if (!(error instanceof Unsupported)) throw error;
       }
     }
+    const cached = this.lookUp(statement);
+    const { length } = cached.analysed.parsed.parameters;
+    if (length !== statement.bindings.length) throw bindingMismatch(length, statement.bindings.length);
+    return { cached, bindings: statement.bindings };
   }
 
-  condition(policy: Policy, key: ConditionKey, table: Table): Condition {
-    const compiled = this.conditions.get(policy) ?? {
-      where: new Map<Table, Condition>(),
-      check: new Map<Table, Condition>(),
-    };
-    this.conditions.set(policy, compiled);
-    try {
-      const condition =
-        compiled[key].get(table) ?? compileCondition(conditionText(policy, key) ?? '', policy, table, this.setting);
-      const [placeholder] = condition.parsed.parameters.filter((token) => token.kind === 'placeholder');
-      if (placeholder)
-        throw new Unsupported('a placeholder', placeholder.start, 'A condition takes its values as :user.x and :api.');
-      compiled[key].set(table, condition);
-      return condition;
-    } catch (error) {
-      if (error instanceof UnknownName && error.schema !== undefined) this.missingSchemas.add(error.schema);
-      const problem = conditionProblem(policy, key, error);
-      throw problem
-        ? invalidPolicy([{ ...problem, message: `For the table "${table.name}": ${problem.message}` }])
-        : error;
+  private lookUp(statement: Statement): CachedStatement {
+    const key = `${this.id}${statement.native ? '$' : '?'}${statement.sql}`;
+    let cached = this.cache.get(key);
+    if (!cached) {
+      cached = { analysed: analyseStatement(statement, this.inputs), selections: new Map() };
+      this.cache.set(key, cached, { size: statement.sql.length || 1 });
     }
-  }
-
-  private tryCondition(policy: Policy, key: ConditionKey, table: Table): readonly Problem[] {
-    try {
-      this.condition(policy, key, table);
-      return [];
-    } catch (error) {
-      if (error instanceof EstrelaError && error.problems) return error.problems;
-      throw error;
-    }
+    return cached;
   }
 }

@@ -1,23 +1,16 @@
-import type { Catalog, Column } from '../catalog/catalog';
-import { visibleColumns } from '../catalog/catalog';
+import type { Catalog } from '../catalog/catalog';
+import { type Column, visibleColumns } from '../catalog/table';
 import type { Engine } from '../dialects/dialect';
 import type { Analysis, Block, Relation, TableRef } from '../sql/analysis';
-import type { Hazards } from '../sql/hazards';
-import type { Parsed } from '../sql/read/parse';
 import { RESERVED_PREFIX } from '../sql/read/scanner';
-import { type Clause, type Expression, type JoinNode, lastName, type Span, type Statement } from '../sql/tree';
-import { type Filter, type Placement, renderFilters } from './conditions/condition';
+import { type Clause, type Expression, type JoinNode, lastName, type Span } from '../sql/tree';
+import type { AnalysedStatement } from './analysed-statement';
+import type { Filter } from './conditions/condition';
+import { type Placement, renderFilters } from './conditions/render';
 import { Edits, Rank } from './edits';
 import { joinParts, type Part, sql } from './template';
 
 const COMMENTS = /(?:\s*(?:--[^\n]*|\/\*[^]*?\*\/))*/y;
-
-/** A statement that has been read. */
-export interface Reading {
-  readonly parsed: Parsed<Statement>;
-  readonly analysis: Analysis;
-  readonly hazards: Hazards;
-}
 
 /** One rewrite of one statement: its edits, and the additions that wait for their clause to be closed. */
 export class Rewriter {
@@ -27,6 +20,8 @@ export class Rewriter {
   readonly untouched: Edits;
   /** The references that have become derived tables. */
   readonly wrapped = new Set<TableRef>();
+  /** The column that some of them have gained, which is NULL only on the empty side of an outer join. */
+  readonly markers = new Map<TableRef, string>();
   /** The clauses in which something is shielded. */
   readonly shielded = new Set<Clause | JoinNode>();
   private readonly additions = new Map<
@@ -36,22 +31,22 @@ export class Rewriter {
   private names = 0;
 
   constructor(
-    readonly reading: Reading,
+    readonly analysed: AnalysedStatement,
     readonly engine: Engine,
     readonly catalog: Catalog,
-    /** The bindings meet every proviso, so only what is always hazardous is. */
-    private readonly calm: boolean,
+    /** The bindings meet every precondition, so only what is always hazardous is. */
+    private readonly harmlessBindings: boolean,
   ) {
-    this.analysis = reading.analysis;
-    this.untouched = new Edits(reading.parsed.sql);
-    for (const [index, token] of reading.parsed.parameters.entries())
+    this.analysis = analysed.analysis;
+    this.untouched = new Edits(analysed.parsed.sql);
+    for (const [index, token] of analysed.parsed.parameters.entries())
       this.untouched.replace(token, [{ kind: 'binding', source: 0, index }]);
     this.edits = this.untouched.copy();
   }
 
   isHazardous(expression: Expression): boolean {
-    const hazard = this.reading.hazards.of(expression);
-    return hazard === true || (!this.calm && hazard.length > 0);
+    const hazard = this.analysed.hazards.of(expression);
+    return hazard === true || (!this.harmlessBindings && hazard.length > 0);
   }
 
   /** A name that the statement cannot have used. */

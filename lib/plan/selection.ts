@@ -1,12 +1,16 @@
-import { type Column, type Table, visibleColumns } from '../catalog/catalog';
+import { type Column, type Table, visibleColumns } from '../catalog/table';
+import { groupBy } from '../common/collections';
+import type { Action } from '../common/decision';
 import type { BoundRegistry } from '../policy/bind';
 import { type Applied, getPolicy, type Selection, type TableUse } from '../policy/get-policy';
-import { type Action, type Policy, restricts } from '../policy/policy';
-import type { Analysis, Write, Written } from '../sql/analysis';
-import { groupBy } from './uses';
+import { type Policy, restricts } from '../policy/policy';
+import type { Write, Written } from '../sql/analysis';
+import { displaces } from '../sql/resolve/conflicts';
+import type { AnalysedStatement } from './analysed-statement';
+import { withConflictColumns } from './uses';
 
 /** The policies for one action of a write on one table. */
-export interface WriteRuling {
+export interface WriteSelection {
   readonly write: Write;
   readonly written: Written;
   readonly action: Action;
@@ -17,11 +21,11 @@ export interface WriteRuling {
 }
 
 /** The policies that govern one statement under one API, whoever the user is. */
-export interface Ruling {
+export interface StatementSelection {
   readonly reads: readonly TableUse[];
   readonly pre: Selection;
   readonly post: Selection;
-  readonly writes: readonly WriteRuling[];
+  readonly writes: readonly WriteSelection[];
   /** The applied policies that have an `unless`. */
   readonly conditional: readonly Policy[];
   /** The pre handlers to call: one for each policy and table. */
@@ -30,25 +34,15 @@ export interface Ruling {
   readonly mayShow: (table: Table, columns: readonly Column[]) => boolean;
 }
 
-/** Whether a write may delete the rows that stand in the way of its own. */
-export function displaces({ node }: Write, { ref, columns }: Written): boolean {
-  if (node.kind === 'delete' || (node.conflicts !== 'replace' && !(ref.table.replaces && node.conflicts === 'fail')))
-    return false;
-  return (
-    node.kind === 'insert' ||
-    ref.table.keys.some((key) => !key.plain || columns.some((column) => key.columns.includes(column.name)))
-  );
-}
-
-export function rule(
-  analysis: Analysis,
-  reads: readonly TableUse[],
+/** Asks GetPolicy about each phase and action of a statement. */
+export function selectPolicies(
+  { analysis, uses: reads }: AnalysedStatement,
   registry: BoundRegistry,
   apis: readonly string[],
-): Ruling {
+): StatementSelection {
   const reading = (phase: 'pre' | 'post', uses: readonly TableUse[]) =>
     getPolicy(registry, { phase, action: 'read', apis, uses });
-  const writing = (write: Write, written: Written, action: Action, path: WriteRuling['path']): WriteRuling => {
+  const writing = (write: Write, written: Written, action: Action, path: WriteSelection['path']): WriteSelection => {
     const use = { table: written.ref.table, columns: new Set(written.columns) };
     return {
       write,
@@ -62,14 +56,14 @@ export function rule(
   const writes = analysis.writes.flatMap((write) =>
     write.targets.flatMap((target) => {
       const { ref } = target;
-      const conflict = displaces(write, target) ? { ref, columns: visibleColumns(ref.table) } : write.merge;
+      const conflict = displaces(write.node, target) ? { ref, columns: visibleColumns(ref.table) } : write.merge;
       return [
         writing(write, target, write.node.kind, 'main'),
         ...(conflict ? [writing(write, conflict, 'update', 'conflict')] : []),
       ];
     }),
   );
-  const [pre, post] = [reading('pre', reads), reading('post', reads)];
+  const [pre, post] = [reading('pre', reads), reading('post', withConflictColumns(reads, analysis))];
   const filtering = [pre, ...writes.map((each) => each.selection)].flatMap((selection) => selection.applied);
   const handled = groupBy(
     filtering.filter(({ bound }) => bound.policy.body.kind === 'handler'),

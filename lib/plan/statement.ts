@@ -1,11 +1,14 @@
 import { EstrelaError } from '../common/errors';
-import { tokenize } from '../sql/read/lexer';
+import type { Engine } from '../dialects/dialect';
+import { type Token, tokenize } from '../sql/read/lexer';
 import type { Syntax } from '../sql/syntax';
 
-/** SQL as Knex compiles it: `?` for each binding. */
+/** SQL and its bindings. As Knex compiles it, it has `?` for each. */
 export interface Statement {
   readonly sql: string;
   readonly bindings: readonly unknown[];
+  /** The text is as the server is to see it, and Knex does not number its question marks. */
+  readonly native?: boolean;
 }
 
 /** The bindings of a whole `in (?, ?, …)`, standing in for one. */
@@ -86,8 +89,8 @@ export function bindingMismatch(placeholders: number, bindings: number): Estrela
 }
 
 /** Knex's text as the server will see it. For PostgreSQL, Knex numbers every question mark that has no backslash. */
-export function nativeText(sql: string, syntax: Syntax): string {
-  if (!syntax.features.has('numbered-placeholders')) return sql;
+export function nativeText({ sql, native }: Statement, syntax: Syntax): string {
+  if (native || !syntax.features.has('numbered-placeholders')) return sql;
   let count = 0;
   return sql.replace(/(?<!\\)(\\*)\?/g, (_, escapes: string) => (escapes.length % 2 === 1 ? '?' : `$${++count}`));
 }
@@ -95,4 +98,22 @@ export function nativeText(sql: string, syntax: Syntax): string {
 /** Whether a user's attribute can be bound. */
 export function isBindable(value: unknown): boolean {
   return value !== undefined && isScalar(value);
+}
+
+/** Refuses text that the driver would change after it has been checked. */
+export function requireSendable({ sql, bindings }: Statement, { unsendable }: Engine): void {
+  const isChanged = (value: unknown): boolean =>
+    Array.isArray(value) ? value.some(isChanged) : typeof value === 'string' && unsendable?.test(value) === true;
+  if (!unsendable || !(isChanged(sql) || isChanged(bindings))) return;
+  throw new EstrelaError(
+    'UNSUPPORTED_SQL',
+    'The statement or one of its values has a character that the charset of the connection lacks, and this driver would send another in its place, which can be a quote. Set the charset to utf8mb4.',
+  );
+}
+
+/** The position of each placeholder among the bindings, by its offset in the text. */
+export function bindingIndexes(parameters: readonly Token[]): Map<number, number> {
+  return new Map(
+    parameters.filter((token) => token.kind === 'placeholder').map((token, index) => [token.start, index]),
+  );
 }

@@ -1,17 +1,7 @@
-import type { Column } from '../catalog/catalog';
+import type { Column } from '../catalog/table';
+import { groupBy } from '../common/collections';
 import type { TableUse } from '../policy/get-policy';
 import { type Analysis, isAggregated, type TableRef, type Use } from '../sql/analysis';
-
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
-}
 
 export function writtenRefs({ writes }: Analysis): Set<TableRef> {
   return new Set(writes.flatMap((write) => write.targets.map((target) => target.ref)));
@@ -29,8 +19,27 @@ export function tableUses(analysis: Analysis): TableUse[] {
   const usesByRef = groupBy(analysis.uses, (use) => use.ref);
   return [...groupBy(readingRefs(analysis), (ref) => ref.table)].map(([table, refs]) => {
     const uses = refs.flatMap((ref) => usesByRef.get(ref) ?? []);
-    return { table, columns: new Set(uses.map((use) => use.column)), aggregation: aggregationOf(refs, uses) };
+    // An upsert that returns anything of the row that it meets also tells which row has this key.
+    const returning = analysis.writes.filter(
+      ({ node, targets }) => node.returning && targets.some(({ ref }) => refs.includes(ref)),
+    );
+    const keys = returning.flatMap((write) => write.conflictColumns);
+    return {
+      table,
+      columns: new Set([...uses.map((use) => use.column), ...keys]),
+      aggregation: aggregationOf(refs, uses),
+    };
   });
+}
+
+/** The same with the key of every upsert. Even one that returns nothing leaves a mark on the row that has a masked value. */
+export function withConflictColumns(uses: readonly TableUse[], { writes }: Analysis): TableUse[] {
+  const all = new Map(uses.map((use) => [use.table, use]));
+  for (const { targets, conflictColumns } of writes) {
+    const table = conflictColumns.length > 0 ? targets[0]?.ref.table : undefined;
+    if (table) all.set(table, { table, columns: new Set([...(all.get(table)?.columns ?? []), ...conflictColumns]) });
+  }
+  return [...all.values()];
 }
 
 function aggregationOf(refs: readonly TableRef[], uses: readonly Use[]): TableUse['aggregation'] {

@@ -1,6 +1,6 @@
-import type { Column, Table } from '../catalog/catalog';
+import type { Column, Table } from '../catalog/table';
+import type { Action, Phase } from '../common/decision';
 import { type BoundPolicy, type BoundRegistry, type Field, names } from './bind';
-import type { Action, Phase } from './policy';
 
 /** What a statement does with one table. */
 export interface TableUse {

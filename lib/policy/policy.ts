@@ -1,7 +1,6 @@
+import type { Action, Phase } from '../common/decision';
 import type { Problem } from '../common/errors';
 
-export type Action = 'read' | 'insert' | 'update' | 'delete';
-export type Phase = 'pre' | 'post';
 export type Scalar = string | number | boolean;
 
 /** `schema.table.column` as a policy writes it. A missing `column` is `*`; a missing `table` is any of the policy's. */
@@ -59,6 +58,8 @@ export interface Registry {
   readonly file: string;
   readonly policies: readonly Policy[];
   readonly functions: ReadonlySet<string>;
+  /** Names of the schemas that are copies of one layout. `*` stands for any text. */
+  readonly schemas: readonly string[];
   /** Every API that some policy lists. */
   readonly apis: ReadonlySet<string>;
 }
@@ -68,9 +69,4 @@ export function restricts({ body, check, trigger }: Policy, action?: Action): bo
   const checked = check !== undefined && action !== 'read' && action !== 'delete';
   const sized = trigger.kind === 'aggregate' && trigger.minGroupSize !== undefined;
   return body.kind !== 'allow' || !body.allow || checked || sized;
-}
-
-/** `get  /x` is `GET /x`. A name stays as it is. */
-export function normaliseApi(api: string): string {
-  return api.trim().replace(/^([A-Za-z-]+)\s+(?=[/*])/, (_, method: string) => `${method.toUpperCase()} `);
 }

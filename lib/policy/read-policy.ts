@@ -1,17 +1,9 @@
 import { dirname, resolve } from 'node:path';
+import { normaliseApi } from '../common/api-name';
+import type { Action, Phase } from '../common/decision';
 import type { Problem } from '../common/errors';
 import { parseColumn } from './column-spec';
-import {
-  type Action,
-  type AggregateSpec,
-  type Body,
-  type ColumnSpec,
-  normaliseApi,
-  type Phase,
-  type Policy,
-  type Scalar,
-  type Trigger,
-} from './policy';
+import type { AggregateSpec, Body, ColumnSpec, Policy, Scalar, Trigger } from './policy';
 import type { Path } from './yaml-file';
 
 type Many<T> = T | T[];

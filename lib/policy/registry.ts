@@ -17,7 +17,7 @@ export function inspectRegistry(
   handlers: 'required' | 'optional' = 'required',
 ): { registry: Registry; problems: Problem[] } {
   const { value, lineOf } = readYamlFile(path, file);
-  const document = value as { policies?: unknown; functions?: string | string[] };
+  const document = value as { policies?: unknown; functions?: string | string[]; schemas?: string | string[] };
   const entries: unknown[] = Array.isArray(document.policies) ? document.policies : [];
   const nameAt = (index: number): string | undefined => {
     const name = (entries[index] as { name?: unknown } | null | undefined)?.name;
@@ -61,11 +61,13 @@ export function inspectRegistry(
     } else if (policy) policies.push(policy);
   }
 
-  const functions = found.some(({ path: at }) => at[0] === 'functions') ? [] : list(document.functions);
+  const listed = (key: 'functions' | 'schemas') =>
+    found.some(({ path: at }) => at[0] === key) ? [] : list(document[key]);
   const registry = {
     file,
     policies,
-    functions: new Set(functions.map((name) => name.trim().toLowerCase())),
+    functions: new Set(listed('functions').map((name) => name.trim().toLowerCase())),
+    schemas: listed('schemas').map((name) => name.trim()),
     apis: new Set(policies.flatMap((policy) => policy.apis ?? [])),
   };
   return { registry, problems };

@@ -1,6 +1,10 @@
-import type { Table } from '../catalog/catalog';
-import type { Ask, Engine } from '../dialects/dialect';
+import type { Ask, Row } from '../catalog/reader';
+import type { Table } from '../catalog/table';
+import type { Eventually } from '../common/eventually';
 import type { Statement } from '../plan/statement';
+import type { Session } from './session';
+
+/** All that `run/` knows of Knex. `knex/` implements it. */
 
 /** A row as a driver gives it: an object, or an array when the statement asked for that. */
 export type ResultRow = Record<string | number, unknown>;
@@ -21,30 +25,59 @@ export interface Result {
   setCount(count: number, insertId: unknown): void;
 }
 
-/** A loan of the statement's connection to a handler. */
-export interface Loan {
+/** The statement's connection, for one call of a handler. */
+export interface HandlerDb {
+  /** The Knex that the handler gets. */
   readonly db: unknown;
   /** A builder over the table, and what has been added to its `where`. */
   builder(table: Table): { readonly query: unknown; readonly condition: () => Statement | undefined };
-  /** Calls the handler so that a statement on the guarded instance fails, where it would wait for this very connection. */
-  call<T>(handler: () => T): T;
-  /** False if a lookup is still under way. */
-  end(): boolean;
+  /** Makes `db` stop working. False if a lookup is still under way. */
+  close(): boolean;
 }
 
-/** The connection that a statement is to run on. It is all that enforcement knows of Knex. */
-export interface Channel {
-  /** The connection's settings, if they have been read. */
-  engine: Engine | undefined;
-  readonly ask: Ask;
+export interface SendOptions {
+  /** It has gained a `returning` that the application must not see. */
+  readonly asRows?: boolean;
+  /** Hears of the database's error before Knex's listeners do. */
+  readonly onError?: (error: Error) => void;
+}
+
+/** Moves the rows of a stream that has started to its consumer, each batch through `reshape`. */
+export type Pump = (reshape?: (rows: readonly ResultRow[]) => Eventually<readonly ResultRow[]>) => Promise<void>;
+
+/** One statement's turn on a connection. Nothing else runs there until it is released. */
+export interface Connection<Response = unknown> {
+  readonly session: Session;
+  /** Runs a statement of Estrela's own, as a part of the application's. */
+  readonly ask: (sql: string, bindings?: readonly unknown[], native?: boolean) => Promise<Row[]>;
+  /** The same past the application's timeout, since other statements may be waiting for the answer. */
+  readonly askCatalog: Ask;
   /** The names of the columns that a select would return. */
-  columnsOf(sql: string): Promise<readonly string[]>;
-  /** Runs the application's statement, or what it has become. With `asRows`, it has gained a `returning` that the application must not see. */
-  send(statement: Statement, asRows?: boolean): Promise<Result>;
+  columnsOf(select: Statement): Promise<readonly string[]>;
+  /** Sends the application's statement, or what it has become. */
+  send(statement: Statement, options?: SendOptions): Promise<unknown>;
+  /** Sends the application's statement as Knex has it. */
+  sendUntouched(): Promise<unknown>;
+  /** Starts to stream the application's statement, or what it has become. With `batched`, batches are given out full. */
+  stream(statement: Statement, batched: boolean): Promise<Pump>;
+  /** The answer to what was last sent, and the same as Knex expects it. */
+  readonly result: Result;
+  readonly response: Response;
   /** Runs `work` so that nothing of it remains if it throws, and the transaction around it stays usable. */
   atomically<T>(work: () => Promise<T>): Promise<T>;
-  lend(): Loan;
+  /** Each of the handler's statements goes through `onLookup`, which may refuse or change it. */
+  openHandlerDb(onLookup: (lookup: Statement) => Statement): HandlerDb;
   readonly escape: (value: unknown) => string;
+  /** Refuses options and settings of the driver that could change a statement after it has been checked. */
+  requireSafeOptions(): void;
   /** Refuses options that give rows a shape in which a column cannot be found by its name or position. */
   requireFlatRows(): void;
+  release(): void;
+}
+
+/** The instance's other connections. */
+export interface Pool {
+  /** Whether one can be had without waiting for another statement. */
+  hasSpare(): boolean;
+  withConnection<T>(work: (connection: Connection) => Promise<T>): Promise<T>;
 }

@@ -1,17 +1,16 @@
 import { channel } from 'node:diagnostics_channel';
 import { EventEmitter } from 'node:events';
-import type { Decision } from '../common/decision';
+import type { Decision, DecisionListener } from '../common/decision';
 import { messageOf } from '../common/errors';
+import { isPromise } from '../common/eventually';
 
 /** The `diagnostics_channel` on which every instance publishes its decisions. */
 export const DECISION_CHANNEL = 'knex-estrela:decision';
 
-export type DecisionListener = (decision: Decision) => unknown;
-
 const diagnostics = channel(DECISION_CHANNEL);
 
 /** Hands decisions to listeners. One that throws or rejects is reported once, and never fails a statement. */
-export class Announcer {
+export class DecisionEmitter {
   readonly events = new EventEmitter();
   private readonly reported = new WeakSet<object>();
 
@@ -22,7 +21,7 @@ export class Announcer {
     return diagnostics.hasSubscribers || this.events.listenerCount('decision') > 0;
   }
 
-  announce(decision: Decision): void {
+  emit(decision: Decision): void {
     diagnostics.publish(decision);
     for (const listener of this.events.rawListeners('decision') as DecisionListener[]) {
       const report = (error: unknown): void => {
@@ -32,7 +31,7 @@ export class Announcer {
       };
       try {
         const returned = listener(decision);
-        if (returned instanceof Promise) returned.catch(report);
+        if (isPromise(returned)) returned.then(undefined, report);
       } catch (error) {
         report(error);
       }

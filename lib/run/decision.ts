@@ -1,25 +1,15 @@
-import type { Decision, DecisionPolicy, DecisionUse, Mode, Outcome } from '../common/decision';
+import type { Table } from '../catalog/table';
+import type { Action, Decision, DecisionPolicy, DecisionUse, Outcome } from '../common/decision';
 import { EstrelaError } from '../common/errors';
+import { subjectOf } from '../context/context';
+import { NOBODY } from '../context/subject';
 import type { Applied, Selection, SetAside, TableUse } from '../policy/get-policy';
-import { type Action, type Policy, restricts } from '../policy/policy';
-import type { Subject } from '../policy/subject';
-import type { Plan } from '../plan/build-plan';
-import type { Prepared } from '../plan/analysed-statement';
-import type { Ruling } from '../plan/selection';
-import type { Snapshot } from '../plan/planner';
-import type { Values } from '../plan/template';
+import { type Policy, restricts } from '../policy/policy';
+import type { Execution, Refusal, Request } from './execution';
 
-/** How far the mediation of one statement has come. Enforcement acts on it and the decision is written from it, so the two cannot differ. */
-export interface Trace {
-  readonly statement: string;
-  subject: Subject;
-  snapshot?: Snapshot;
-  prepared?: Prepared;
-  ruling?: Ruling;
-  exempt?: ReadonlySet<Policy>;
-  plan?: Plan;
-  values?: Values;
-}
+/** Writes down what was made of a statement. */
+
+type Facts = Execution | Omit<Refusal, 'error'>;
 
 const WHY_ASIDE: Readonly<Record<SetAside['why'], (by: string) => string>> = {
   overridden: (by) => `The API's policy "${by}" names the same columns.`,
@@ -37,9 +27,68 @@ function whyApplied({ trigger, apis, body }: Policy, exempt: boolean): string {
   return `${cause}${apis ? ' through an API that it lists' : ''}.${exempt ? ' Its "unless" lets this user through.' : closed}`;
 }
 
-function shown({ plan, values }: Trace): string | null {
+export function announce(facts: Facts | undefined, failure: unknown): void {
+  const decisions = facts?.request.instance.decisions;
+  if (facts && decisions?.wanted) decisions.emit(decisionOf(facts, failure));
+}
+
+export function unrestrictedDecision(request: Request, reason: string): Decision {
+  let subject = NOBODY;
   try {
-    return plan && values ? plan.template.show(values) : null;
+    subject = subjectOf(request.context);
+  } catch {
+    // This may be the very lookup that finds the user.
+  }
+  return { ...decisionOf({ request, subject }), outcome: 'unrestricted', sql: request.statement.sql, reason };
+}
+
+export function decisionOf(facts: Facts, error?: unknown): Decision {
+  const {
+    request: { instance, statement, context },
+    subject,
+    selected,
+  } = facts;
+  const refusal = error instanceof EstrelaError ? error : undefined;
+  return {
+    mode: instance.options.mode,
+    // An error of the database before there is a plan leaves the statement unsent too.
+    outcome: refusal !== undefined || !facts.plan ? 'refused' : outcomeOf(facts),
+    user: subject.user,
+    api: subject.apis[0] ?? null,
+    apis: subject.apis,
+    statement: statement.sql,
+    sql: rewrittenSql(facts),
+    ...usesAndPolicies(facts),
+    functions: [...(selected?.analysed.analysis.functions.keys() ?? [])],
+    ...(refusal && {
+      error: {
+        code: refusal.code,
+        message: refusal.message,
+        ...(refusal.policy === undefined ? {} : { policy: refusal.policy }),
+      },
+    }),
+    ...(context.kind === 'user' && context.late && { late: true }),
+  };
+}
+
+function selectionsOf({ selected }: Facts): (readonly [Action, Selection])[] {
+  if (!selected) return [];
+  const { pre, writes, post } = selected.selection;
+  return [['read', pre], ...writes.map(({ action, selection }) => [action, selection] as const), ['read', post]];
+}
+
+function outcomeOf(execution: Execution): Outcome {
+  const { selection, exempt } = execution.selected;
+  if (selection.pre.uncovered.length > 0) return 'uncovered';
+  const restricted = selectionsOf(execution).some(([action, { applied }]) =>
+    applied.some(({ bound: { policy } }) => !exempt.has(policy) && restricts(policy, action)),
+  );
+  return restricted ? 'restricted' : 'allowed';
+}
+
+function rewrittenSql({ request, plan, values }: Facts): string | null {
+  try {
+    return !plan ? null : plan.unchanged ? request.statement.sql : plan.template.show(values);
   } catch (error) {
     // An attribute that cannot be bound, which is the very refusal being reported.
     if (error instanceof EstrelaError) return null;
@@ -47,11 +96,12 @@ function shown({ plan, values }: Trace): string | null {
   }
 }
 
-export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: string): Decision {
-  const { statement, subject, snapshot, prepared, ruling, exempt, plan } = trace;
-  const label = (table: TableUse['table']) => snapshot?.catalog.label(table) ?? table.name;
+function usesAndPolicies(facts: Facts): Pick<Decision, 'uses' | 'applied' | 'setAside' | 'uncovered'> {
+  const { planner, selected } = facts;
+  const selections = selectionsOf(facts);
+  const label = (table: Table) => planner?.inputs.catalog.label(table) ?? table.name;
   const usesOf = (action: Action, { table, columns }: TableUse): DecisionUse[] =>
-    (columns.size === 0 || action === 'delete' ? [null] : [...columns].map((column) => column.name)).map((column) => ({
+    (columns.size === 0 || action === 'delete' ? [null] : [...columns].map(({ name }) => name)).map((column) => ({
       action,
       table: label(table),
       column,
@@ -66,49 +116,16 @@ export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: s
     table: label(table),
     columns: fields.flatMap((field) => field.column?.name ?? []),
   });
-  const selections: (readonly [Action, Selection])[] = ruling
-    ? [
-        ['read', ruling.pre],
-        ...ruling.writes.map(({ action, selection }) => [action, selection] as const),
-        ['read', ruling.post],
-      ]
-    : [];
-  const isExempt = ({ bound }: Applied) => exempt?.has(bound.policy) ?? false;
-  const restricted = selections.some(([action, { applied }]) =>
-    applied.some((each) => !isExempt(each) && restricts(each.bound.policy, action)),
-  );
-  const refusal = error instanceof EstrelaError ? error : undefined;
-  // An error of the database before there is a plan leaves the statement unsent too.
-  const refused = refusal !== undefined || !plan;
-  const outcome: Outcome =
-    reason !== undefined
-      ? 'unrestricted'
-      : refused
-        ? 'refused'
-        : ruling?.pre.uncovered.length
-          ? 'uncovered'
-          : restricted
-            ? 'restricted'
-            : 'allowed';
-
   return {
-    mode,
-    outcome,
-    user: subject.user,
-    api: subject.apis[0] ?? null,
-    apis: subject.apis,
-    statement,
-    sql: reason !== undefined || plan?.unchanged ? statement : shown(trace),
     uses: [
-      ...(prepared?.uses ?? []).flatMap((use) => usesOf('read', use)),
-      ...(ruling?.writes ?? []).flatMap(({ action, use }) => usesOf(action, use)),
+      ...(selected?.analysed.uses ?? []).flatMap((use) => usesOf('read', use)),
+      ...(selected?.selection.writes ?? []).flatMap(({ action, use }) => usesOf(action, use)),
     ],
     applied: selections.flatMap(([action, { applied }]) =>
-      applied.map((each) => ({
-        ...about(action, each),
-        exempt: isExempt(each),
-        reason: whyApplied(each.bound.policy, isExempt(each)),
-      })),
+      applied.map((each) => {
+        const exempt = selected?.exempt.has(each.bound.policy) ?? false;
+        return { ...about(action, each), exempt, reason: whyApplied(each.bound.policy, exempt) };
+      }),
     ),
     setAside: selections.flatMap(([action, { setAside }]) =>
       setAside.map((each) => {
@@ -119,14 +136,5 @@ export function decisionOf(trace: Trace, mode: Mode, error?: unknown, reason?: s
     uncovered: selections.flatMap(([action, { uncovered }]) =>
       uncovered.map(({ table, column }) => ({ action, table: label(table), column: column?.name ?? null })),
     ),
-    functions: [...(prepared?.reading.analysis.functions.keys() ?? [])],
-    ...(refusal && {
-      error: {
-        code: refusal.code,
-        message: refusal.message,
-        ...(refusal.policy === undefined ? {} : { policy: refusal.policy }),
-      },
-    }),
-    ...(reason === undefined ? {} : { reason }),
   };
 }

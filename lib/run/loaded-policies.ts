@@ -1,48 +1,44 @@
-import type { Dialect } from '../dialects/dialect';
+import { LRUCache } from 'lru-cache';
 import type { Problem } from '../common/errors';
-import type { Limits } from '../common/limits';
+import type { Options } from '../common/options';
+import type { Dialect } from '../dialects/dialect';
+import { syntaxProblems } from '../plan/conditions/file-conditions';
+import { createStatementCache, type Planner, type StatementCache } from '../plan/planner';
 import { type Handlers, loadHandlers } from '../policy/handler-modules';
 import type { Registry } from '../policy/policy';
 import { inspectRegistry, throwProblems } from '../policy/registry';
-import type { Syntax } from '../sql/syntax';
-import { parseCondition } from '../sql/read/parse';
-import { conditionProblem, conditionText } from '../plan/planner';
-import { Snapshots } from '../catalog/catalog-cache';
 
-/** The conditions of a registry that are not even SQL. It takes no database to tell. */
-export function syntaxProblems({ policies }: Registry, syntax: Syntax, limits: Limits): Problem[] {
-  return policies.flatMap((policy) =>
-    (['where', 'check'] as const).flatMap((key) => {
-      const text = conditionText(policy, key);
-      try {
-        if (text !== undefined) parseCondition(text, syntax, limits);
-        return [];
-      } catch (error) {
-        const problem = conditionProblem(policy, key, error);
-        if (!problem) throw error;
-        return [problem];
-      }
-    }),
-  );
-}
+/** One that has been dropped is made again from the cached schemas, without asking the database. */
+const MOST_PLANNERS = 1000;
 
-/** One reading of the policy file. A statement keeps to the rulebook that it started with, whatever is reloaded meanwhile. */
-export class Rulebook {
-  readonly snapshots: Snapshots;
+/** One reading of the policy file, and all that is cached for it. A statement keeps to the one that it started with. */
+export class LoadedPolicies {
+  readonly registry: Registry;
   /** Missing until they have loaded. */
   handlers?: Handlers;
+  /** By the settings of a connection, and the schemas that a statement names beside those. */
+  readonly planners = new LRUCache<string, Planner>({ max: MOST_PLANNERS });
+  readonly statements: StatementCache;
+  /** Those schemas, for each SQL text that has been found to name any. */
+  readonly extraSchemas: LRUCache<string, readonly string[]>;
   private loading?: Promise<Handlers>;
 
-  constructor(file: string, path: string, dialect: Dialect, limits: Limits) {
+  constructor({ file, path, limits }: Options, dialect: Dialect) {
     const { registry, problems } = inspectRegistry(file, path);
     throwProblems([...problems, ...syntaxProblems(registry, dialect.language.syntax, limits)]);
-    this.snapshots = new Snapshots(registry, dialect, limits);
+    this.registry = registry;
+    this.statements = createStatementCache(limits);
+    this.extraSchemas = new LRUCache({
+      max: limits.cacheEntries,
+      maxSize: limits.cacheCharacters,
+      sizeCalculation: (_, sql) => sql.length,
+    });
   }
 
   /** A failure is not remembered, so a mended module is picked up. */
   loadHandlers(): Promise<Handlers> {
     const problems: Problem[] = [];
-    return (this.loading ??= loadHandlers(this.snapshots.registry, problems).then((handlers) => {
+    return (this.loading ??= loadHandlers(this.registry, problems).then((handlers) => {
       if (problems.length > 0) this.loading = undefined;
       throwProblems(problems);
       return (this.handlers = handlers);

@@ -1,142 +1,137 @@
 import { EstrelaError } from '../common/errors';
-import type { Applied } from '../policy/get-policy';
-import type { Policy } from '../policy/policy';
-import { isExempt } from '../policy/subject';
-import { UnknownName, Unsupported } from '../sql/refusal';
-import { collapseLists, countMarks, nativeText, spellOutArrays, type Statement } from '../plan/statement';
-import type { Channel } from './connection';
-import { compileCondition, type Condition } from '../plan/conditions/condition';
-import { type Eventually, type HandlerCalls, handlerFailed } from './handlers';
-import { buildPlan, type Plan, uncoveredError } from '../plan/build-plan';
-import { type Case, prepare } from '../plan/analysed-statement';
-import type { Snapshot } from '../plan/planner';
-import type { Values } from '../plan/template';
-import type { Trace } from './decision';
+import { andThen, type Eventually, isPromise } from '../common/eventually';
+import { requireContext, subjectOf } from '../context/context';
+import { NOBODY, type Subject } from '../context/subject';
+import type { Planner, SelectedStatement } from '../plan/planner';
+import type { StatementSelection } from '../plan/selection';
+import { uncoveredError } from '../plan/uncovered';
+import { throwProblems } from '../policy/registry';
+import { Unsupported } from '../sql/refusal';
+import type { Execution, Refusal, Request } from './execution';
+import { findPlanner, readSchema } from './find-planner';
+import { recheck, unknownNameIn } from './freshness';
+import { callPreHandlers } from './handlers';
 
-/** A statement that is ready to run. */
-export interface Planned {
-  readonly plan: Plan;
-  readonly values: Values;
+/** What a statement is prepared for. Only one that is `run` shows its result's columns, and in `shadow` no handler is called. */
+export type Purpose = 'run' | 'stream' | 'explain' | 'shadow';
+
+/** Each schema that a statement is the first to name takes one. */
+export const MOST_ATTEMPTS = 32;
+const NO_SCHEMAS: readonly string[] = [];
+const warned = new WeakSet<StatementSelection>();
+
+export function schemaKeepsChanging(): EstrelaError {
+  return new EstrelaError(
+    'UNSUPPORTED_SQL',
+    'The schema kept changing while the statement was being checked. Run it again.',
+  );
 }
 
-export interface PlanningOptions {
-  readonly uncovered: 'empty' | 'error';
-  readonly warn: (message: string) => void;
-}
-
-/** Handlers can make any number of conditions; the plans of one statement must not grow with them. */
-const MOST_VARIANTS = 32;
-const NOBODY: ReadonlySet<Policy> = new Set();
-
-/** A pre handler's condition does not fit the catalog, which may be out of date. */
-export function isStaleName(error: unknown): UnknownName | undefined {
-  const fault = error instanceof EstrelaError && error.code === 'HANDLER_FAILED' ? error.cause : error;
-  return fault instanceof UnknownName ? fault : undefined;
-}
-
-/**
- * Finds or builds the plan for a statement, and notes each step in `trace`. It is synchronous unless a pre handler
- * is not. Without `calls` none is, and each is taken to add no condition.
- */
-export function planStatement(
-  snapshot: Snapshot,
-  statement: Statement,
-  trace: Trace,
-  channel: Channel,
-  options: PlanningOptions,
-  calls?: HandlerCalls,
-): Eventually<Planned> {
-  const { subject } = trace;
-  trace.snapshot = snapshot;
-  trace.plan = trace.ruling = trace.prepared = undefined;
-  const { prepared, bindings } = prepare(snapshot, statement);
-  const found = prepared.under(subject.apis);
-  const { ruling } = found;
-  trace.prepared = prepared;
-  trace.ruling = ruling;
-  if (prepared.unlisted) {
-    const advice =
-      'What it reads is not known. If it is safe for any user to call, list it under "functions" in the policy file.';
-    throw new Unsupported(prepared.unlisted.construct, prepared.unlisted.start, advice);
-  }
-
-  const exempt =
-    ruling.conditional.length === 0
-      ? NOBODY
-      : new Set(ruling.conditional.filter((policy) => isExempt(policy, subject.user)));
-  trace.exempt = exempt;
-  if (ruling.pre.uncovered.length > 0) reportUncovered(found, snapshot, options);
-  const calm = prepared.isCalm(bindings);
-
-  const finish = (conditions: readonly (Statement | undefined)[]): Planned => {
-    let key = calm ? '' : '!';
-    for (const policy of exempt) key += `${policy.index},`;
-    for (const condition of conditions) key += `\0${condition?.sql ?? ''}`;
-    let plan = found.plans.get(key);
-    if (!plan) {
-      const supplied = ruling.handlers.map((entry, index) => compileSupplied(entry, conditions[index], snapshot));
-      plan = buildPlan(prepared.reading, ruling, { exempt, calm, supplied }, snapshot);
-      if (found.plans.size >= MOST_VARIANTS) found.plans.clear();
-      if (key.length <= snapshot.setting.limits.cacheCharacters / 100) found.plans.set(key, plan);
-    }
-    const values = {
-      subject,
-      sources: [bindings, ...conditions.map((condition) => condition?.bindings ?? [])],
-      escape: channel.escape,
-    };
-    trace.plan = plan;
-    trace.values = values;
-    return { plan, values };
-  };
-  if (ruling.handlers.length === 0 || !calls) return finish([]);
-
-  const conditions: (Statement | undefined)[] = [];
-  const next = (): Eventually<Planned> => {
-    const entry = ruling.handlers[conditions.length];
-    if (!entry) return finish(conditions);
-    const { policy } = entry.bound;
-    const take = (condition: Statement | undefined) => {
-      conditions.push(condition && shapeSupplied(policy, condition, snapshot));
-      return next();
-    };
-    const supplied = exempt.has(policy) ? undefined : calls.filter(policy, entry.table);
-    return supplied instanceof Promise ? supplied.then(take) : take(supplied);
-  };
-  return next();
-}
-
-function reportUncovered(found: Case, snapshot: Snapshot, { uncovered, warn }: PlanningOptions): void {
-  if (uncovered === 'error') throw uncoveredError(found.ruling, snapshot);
-  if (!found.warned) warn(`A table yields no rows. ${uncoveredError(found.ruling, snapshot).message}`);
-  found.warned = true;
-}
-
-function shapeSupplied(policy: Policy, condition: Statement, { engine }: Snapshot): Statement {
+/** Takes a statement from its text to its plan and values. It never fails: a refusal is an outcome too, and has a decision. */
+export function prepare(request: Request, purpose: Purpose): Eventually<Execution | Refusal> {
+  const { context, connection, policies, statement } = request;
+  let subject = NOBODY;
+  const refused = (error: unknown): Refusal => ({ request, subject, error });
   try {
-    const spelled = spellOutArrays(condition, engine.syntax);
-    const plain = countMarks(spelled.sql) === spelled.bindings.length && !/['#$]|--|\/\*/.test(spelled.sql);
-    return plain ? collapseLists(spelled) : spelled;
+    // In shadow mode a statement that has lost its context still shows what it uses.
+    if (purpose !== 'shadow') requireContext(context);
+    subject = subjectOf(context);
+    connection.requireSafeOptions();
+    refuseTruncate(request);
+    const extra = policies.extraSchemas.size > 0 ? policies.extraSchemas.get(statement.sql) : undefined;
+    const outcome = attempt(request, subject, purpose, extra ?? NO_SCHEMAS, 1);
+    return isPromise(outcome) ? outcome.catch(refused) : outcome;
   } catch (error) {
-    throw error instanceof EstrelaError
-      ? handlerFailed(policy, `made a condition that cannot be used. ${error.message}`, error)
-      : error;
+    return refused(error);
   }
 }
 
-function compileSupplied(
-  { bound: { policy }, table }: Applied,
-  supplied: Statement | undefined,
-  { engine, setting }: Snapshot,
-): Condition | undefined {
-  if (!supplied) return undefined;
+/** Plans on the cached catalog, and starts again if a look at what the plan rests on shows that to be out of date. */
+function attempt(
+  request: Request,
+  subject: Subject,
+  purpose: Purpose,
+  extra: readonly string[],
+  count: number,
+): Eventually<Execution | Refusal> {
+  if (count > MOST_ATTEMPTS) throw schemaKeepsChanging();
+  const planned = andThen(findPlanner(request, extra), (planner) => plan(request, subject, purpose, planner));
+  return andThen(planned, (outcome) => {
+    const again = (schemas: readonly string[]) => attempt(request, subject, purpose, schemas, count + 1);
+    const adding = outcome.plan ? undefined : addSchema(outcome, extra);
+    if (adding) return adding.then((schemas) => (schemas ? again(schemas) : outcome));
+    return recheck(outcome, purpose === 'run')?.then((changed) => (changed ? again(extra) : outcome)) ?? outcome;
+  });
+}
+
+function plan(request: Request, subject: Subject, purpose: Purpose, planner: Planner): Eventually<Execution | Refusal> {
+  throwProblems(planner.problems);
+  let selected: SelectedStatement | undefined;
+  const refused = (error: unknown): Refusal => ({ request, subject, planner, selected, error });
   try {
-    const condition = compileCondition(nativeText(supplied.sql, engine.syntax), policy, table, setting);
-    if (condition.parsed.parameters.filter((token) => token.kind === 'placeholder').length === supplied.bindings.length)
-      return condition;
+    const known = (selected = planner.select(request.statement, subject));
+    refuseUnlisted(known);
+    reportUncovered(request, planner, known);
+    const conditions = purpose === 'shadow' ? [] : callPreHandlers({ request, subject, planner, selected });
+    const execution = andThen(conditions, (made): Execution => {
+      const sources = [known.bindings, ...made.map((condition) => condition?.bindings ?? [])];
+      return {
+        request,
+        subject,
+        planner,
+        selected: known,
+        plan: planner.plan(known, made),
+        values: { subject, sources, escape: request.connection.escape },
+      };
+    });
+    return isPromise(execution) ? execution.catch(refused) : execution;
   } catch (error) {
-    if (!(error instanceof Unsupported)) throw error;
-    const advice = error instanceof UnknownName ? error.advice : 'The query takes where-clauses only.';
-    throw handlerFailed(policy, `made a condition with ${error.construct}. ${advice}`, error);
+    return refused(error);
   }
-  throw handlerFailed(policy, 'made a condition whose bindings do not match its placeholders.');
+}
+
+/** For a refusal of a table in a schema that the planner lacks: resolves to the schemas with that one, if it has tables. */
+function addSchema(
+  { request, planner, error }: Refusal,
+  extra: readonly string[],
+): Promise<readonly string[] | undefined> | undefined {
+  const schema = unknownNameIn(error)?.tables[0]?.schema;
+  if (!planner || schema === undefined || planner.inputs.catalog.schema(schema)) return undefined;
+  const read = (since: number) => readSchema(request, planner.inputs.engine, schema, since);
+  return (async () => {
+    if ((await read(0)).tables.length === 0 && (await read(request.startedAt)).tables.length === 0) return undefined;
+    // A handler may name another schema for each user, so the list must not grow with them.
+    request.policies.extraSchemas.set(request.statement.sql, [...extra, schema].slice(-MOST_ATTEMPTS));
+    return [...extra, schema];
+  })();
+}
+
+/** For SQLite Knex writes it as a delete, which a filter would quietly turn into a partial one. */
+function refuseTruncate({ origin }: Request): void {
+  if (origin !== 'truncate') return;
+  throw new EstrelaError(
+    'UNSUPPORTED_SQL',
+    'A truncate removes every row, hidden ones too. Use del(), or run it under estrela.unrestricted().',
+  );
+}
+
+function refuseUnlisted({ analysed: { unlisted } }: SelectedStatement): void {
+  if (!unlisted) return;
+  const advice =
+    'What it reads is not known. If it is safe for any user to call, list it under "functions" in the policy file.';
+  throw new Unsupported(unlisted.construct, unlisted.start, advice);
+}
+
+function reportUncovered(
+  { instance: { options, warn } }: Request,
+  planner: Planner,
+  { selection }: SelectedStatement,
+): void {
+  const { uncovered } = selection.pre;
+  if (uncovered.length === 0 || warned.has(selection)) return;
+  const error = uncoveredError(uncovered, planner.inputs.catalog);
+  if (options.uncovered === 'error') throw error;
+  // In shadow mode no table does yield no rows.
+  if (options.mode === 'enforce') warn(`A table yields no rows. ${error.message}`);
+  warned.add(selection);
 }

@@ -1,4 +1,4 @@
-import type { Column, Table } from '../catalog/catalog';
+import type { Column, Table } from '../catalog/table';
 import type {
   CallNode,
   Clause,
@@ -8,6 +8,7 @@ import type {
   FromNode,
   JoinNode,
   Name,
+  Query,
   SelectItem,
   SelectNode,
   Span,
@@ -84,6 +85,8 @@ export interface TableRef {
   readonly host: 'where' | JoinNode | undefined;
   /** The statement reads it through `*` or as a whole row. */
   starred: boolean;
+  /** It is read as a whole row, in which a column that a rewrite adds would show. */
+  wholeRow: boolean;
   /** A full-text search reads it, which works only on the table itself and not on a derived one. */
   searched: boolean;
 }
@@ -128,6 +131,8 @@ export interface Write {
   readonly targets: readonly Written[];
   /** What an upsert sets in a row that exists. */
   readonly merge?: Written;
+  /** The columns by which an upsert finds the row that it meets. */
+  readonly conflictColumns: readonly Column[];
   /** For a write inside a CTE: that CTE. */
   readonly cte?: { readonly node: Cte; readonly body: Body };
 }
@@ -154,6 +159,8 @@ export interface Analysis {
   readonly functions: Map<string, { readonly construct: string; readonly start: number }>;
   /** The `limit` and `offset` values of nested queries, which raise an error if negative, and only once a row gets there. */
   readonly counts: Set<Expression>;
+  /** The set operations that are read as a table. */
+  readonly compounds: Query[];
   readonly openings: [Table, Opening][];
   /** CTEs that are named like a table, with the places that refer to them. */
   readonly shadowing: { readonly name: Name; readonly references: TableNode[] }[];

@@ -1,10 +1,11 @@
-import type { ValueType } from '../catalog/catalog';
+import type { ValueType } from '../catalog/table';
 import { type Analysis, isAggregated, sameColumn } from './analysis';
 import type { Language } from './language';
 import { COMPARISONS } from './read/read-expression';
 import {
   type CallNode,
   conjuncts,
+  contains,
   type Expression,
   isOperation,
   lastName,
@@ -15,18 +16,18 @@ import {
 } from './tree';
 
 /** What a bound value must be for an expression to be harmless. */
-export interface Proviso {
+export interface Precondition {
   readonly placeholder: ValueNode;
   readonly must: 'pattern' | 'number' | 'text' | 'time' | 'count';
 }
 
-/** `true` if the expression may raise an error; else the provisos under which it cannot. */
-export type Hazard = true | readonly Proviso[];
+/** `true` if the expression may raise an error; else the preconditions under which it cannot. */
+export type Hazard = true | readonly Precondition[];
 
 const LIKE = /^(not )?i?like$/;
 const LOGIC = new Set(['and', 'or', 'not', '()']);
 const CLOCK = new Set(['now', 'current_timestamp', 'current_date', 'localtimestamp']);
-const FAMILIES: Partial<Record<ValueType, Proviso['must']>> = {
+const FAMILIES: Partial<Record<ValueType, Precondition['must']>> = {
   integer: 'number',
   decimal: 'number',
   float: 'number',
@@ -45,6 +46,7 @@ export function isHarmlessPattern(pattern: string): boolean {
  */
 export class Hazards {
   private readonly strict: boolean;
+  private readonly usesFallible: boolean;
   /** The selects that aggregate all their rows into one. */
   private readonly oneRow: ReadonlySet<unknown>;
   private readonly known = new Map<Expression, Hazard>();
@@ -58,6 +60,7 @@ export class Hazards {
         isAggregated(block) && block.select?.groupBy.length === 0 ? [block.select] : [],
       ),
     );
+    this.usesFallible = analysis.uses.some(({ column }) => column.fallible);
     this.strict = analysis.writes.length > 0 && !language.harmless.comparisonsInWrites;
   }
 
@@ -72,8 +75,8 @@ export class Hazards {
     return hazard;
   }
 
-  /** Every proviso on which the judgement of some exposed expression, or of a part of one, depends. */
-  provisos(): Proviso[] {
+  /** Every precondition on which the judgement of some exposed expression, or of a part of one, depends. */
+  preconditions(): Precondition[] {
     return this.analysis.exposed.flatMap((expression) =>
       conjuncts(expression).flatMap((conjunct) => {
         const hazard = this.of(conjunct);
@@ -82,20 +85,37 @@ export class Hazards {
     );
   }
 
+  /** Whether a join compares, with no expression in the text, a column that can raise an error as it is read. */
+  joinsOnFallible(): boolean {
+    const { uses, blocks } = this.analysis;
+    return (
+      uses.some(({ column, role }) => column.fallible && role === 'filter') &&
+      blocks.some(({ joins }) => joins.some((join) => join.natural || join.using))
+    );
+  }
+
+  /** A virtual generated column is an expression by another name. A whole row or a name with several meanings may hold one. */
+  private isFallible(expression: Expression): boolean {
+    if (!this.usesFallible || (expression.kind !== 'column' && expression.kind !== 'star')) return false;
+    if (expression.kind === 'star') return expression.path.length > 0;
+    return this.analysis.sites.get(expression)?.output.flows.some(({ column }) => column.fallible) ?? true;
+  }
+
   private ofAll(expressions: Iterable<Expression>): Hazard {
-    const provisos: Proviso[] = [];
+    const preconditions: Precondition[] = [];
     for (const expression of expressions) {
       const hazard = this.of(expression);
       if (hazard === true) return true;
-      for (const proviso of hazard) provisos.push(proviso);
+      for (const precondition of hazard) preconditions.push(precondition);
     }
-    return provisos;
+    return preconditions;
   }
 
   private judge(expression: Expression): Hazard {
     switch (expression.kind) {
       case 'column':
       case 'star':
+        return this.isFallible(expression) || [];
       case 'value':
         return [];
       case 'subquery':
@@ -140,6 +160,7 @@ export class Hazards {
 
   /** Only comparisons of like with like are safe here: `name = 0` raises an error that quotes the name. */
   private inStrictWrite(expression: Expression): Hazard {
+    if (contains(expression, (part) => this.isFallible(part))) return true;
     if (expression.kind === 'value' || expression.kind === 'star') return [];
     if (expression.kind === 'column') return this.familyOf(expression) === 'number' ? [] : true;
     if (expression.kind !== 'operation') return true;
@@ -153,17 +174,17 @@ export class Hazards {
     const [first] = sides;
     if (operands[0] !== first || first?.kind !== 'column') return true;
     const must = this.familyOf(first);
-    const provisos: Proviso[] = [];
+    const preconditions: Precondition[] = [];
     for (const side of sides.slice(1)) {
       if (side.kind === 'value' && side.text === 'null') continue;
       if (!must) return true;
-      if (side.kind === 'value' && side.type === 'placeholder') provisos.push({ placeholder: side, must });
+      if (side.kind === 'value' && side.type === 'placeholder') preconditions.push({ placeholder: side, must });
       else if (this.familyOf(side) !== must) return true;
     }
-    return provisos;
+    return preconditions;
   }
 
-  private familyOf(expression: Expression): Proviso['must'] | undefined {
+  private familyOf(expression: Expression): Precondition['must'] | undefined {
     if (expression.kind === 'value')
       return expression.type === 'number' ? 'number' : expression.type === 'string' ? 'text' : undefined;
     const flow = expression.kind === 'column' ? sameColumn(this.analysis.sites.get(expression)?.output) : undefined;

@@ -13,14 +13,20 @@ export class Unsupported extends EstrelaError {
   }
 }
 
-/** A name that the catalog lacks. A fresher catalog, or one that includes `schema`, may have it. */
+/** A table as a statement names it. */
+export interface TableName {
+  readonly schema?: string;
+  readonly name: string;
+}
+
+/** A name that the catalog lacks. It may have been added since. */
 export class UnknownName extends Unsupported {
-  constructor(
-    construct: string,
-    offset: number,
-    suggestion: string,
-    readonly schema?: string,
-  ) {
+  /** The tables that a fresh look might find it in, or find. */
+  declare readonly tables: TableName[];
+
+  constructor(construct: string, offset: number, suggestion: string, table?: TableName) {
     super(construct, offset, `The database's catalog does not list it.${suggestion}`);
+    // Not enumerable: an application may send the error on to its client.
+    Object.defineProperty(this, 'tables', { value: table ? [table] : [] });
   }
 }

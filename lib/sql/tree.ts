@@ -241,3 +241,7 @@ export function lastName(path: readonly Name[]): Name {
   if (!name) throw new RangeError('A name has at least one part.');
   return name;
 }
+
+export function isWithin(inner: Span, outer: Span): boolean {
+  return inner.start >= outer.start && inner.end <= outer.end;
+}

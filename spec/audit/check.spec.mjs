@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import { decisionLog } from 'knex-estrela';
 import { BEN, createCompany, OPEN_USERS, OWN_NOTES } from '../support/company.mjs';
 import { engines, onEach } from '../support/engines.mjs';
+import { createSchemas } from '../support/schemas.mjs';
 import { useWorld } from '../support/world.mjs';
 import { estrela, exits, fileOf, folderOf } from './command.mjs';
 
@@ -117,7 +118,7 @@ describe('estrela check without a database', () => {
 onEach(
   'estrela check',
   (engine) => {
-    const world = useWorld(engine, createCompany);
+    const [world, tenants] = [useWorld(engine, createCompany), useWorld(engine)];
 
     it('finds unknown tables and columns too', async () => {
       const result = await exits(check(FAULTY, [], { url: world.url }), 1, 'Did you mean \\"owner\\"?');
@@ -127,6 +128,34 @@ onEach(
         ),
       );
     });
+
+    it('warns of an attribute that is compared without regard to case', async () => {
+      const [loose, exact] = {
+        sqlite: ['text collate nocase', 'text'],
+        mariadb: ['varchar(9)', 'varchar(9) collate utf8mb4_bin'],
+        postgres: ['citext', 'text'],
+      }[engine.kind];
+      if (engine.kind === 'postgres') await tenants.plain.raw('create extension citext');
+      await tenants.plain.raw(`create table doc (loose ${loose}, exact ${exact})`);
+      const policies = ['loose', 'exact'].map((column) => ({ fields: 'doc.*', where: `${column} = :user.tenant` }));
+      const found = await warnings(policies, [], { url: tenants.url });
+      expect(found.map(([kind, policy]) => [kind, policy])).to.eql([['collation', 'p0']]);
+      expect(found[0][2]).to.include('doc.loose');
+    });
+
+    if (engine.kind !== 'sqlite') {
+      it('finds a condition that could read either of two schemas, unless they are declared', async () => {
+        const {
+          names: [schema],
+          pattern,
+        } = await createSchemas(tenants, engine, 1);
+        for (const table of ['grants', `${schema}.grants`, `${schema}.files`])
+          await tenants.plain.raw(`create table ${table} (id int)`);
+        const policies = [{ fields: `${schema}.files.*`, where: 'id in (select id from grants)' }];
+        await exits(check(fileOf(policies), [], { url: tenants.url }), 1, 'could mean');
+        await exits(check(fileOf(policies, { schemas: [pattern] }), [], { url: tenants.url }), 0);
+      });
+    }
 
     it('warns of columns that no policy covers', async () => {
       const policies = [

@@ -7,6 +7,7 @@ import { expect } from 'chai';
 import { decisionLog } from 'knex-estrela';
 import { BEN, createCompany, OPEN_USERS, OWN_NOTES } from '../support/company.mjs';
 import { engines, onEach } from '../support/engines.mjs';
+import { useServer } from '../support/http.mjs';
 import { failure, useWorld } from '../support/world.mjs';
 import { folderOf, ROOT } from './command.mjs';
 
@@ -17,6 +18,7 @@ onEach(
   'the decision log',
   (engine) => {
     const world = useWorld(engine, createCompany);
+    const serve = useServer();
     const statements = engine.kind.replace('mariadb', 'mysql');
 
     async function logged(traffic, options, policies = [OPEN_USERS, OWN_NOTES]) {
@@ -30,6 +32,18 @@ onEach(
       for (const record of records) expect(validate(record), JSON.stringify(validate.errors)).to.equal(true);
       return { text, records };
     }
+
+    it('marks a statement that ran after its response', async () => {
+      const { records } = await logged(async ({ estrela, knex }) => {
+        let work;
+        const call = await serve(estrela, (app) =>
+          app.get('/', (req, res) => (res.json(1), (work = knex('notes').then()))),
+        );
+        await call(BEN, '/');
+        await work;
+      });
+      expect(records.map(({ late }) => late)).to.eql([true]);
+    });
 
     it('has a line for each statement', async () => {
       const { records } = await logged(async ({ as, estrela, knex }) => {

@@ -149,6 +149,11 @@ describe('estrela diff', () => {
     );
   });
 
+  it('sees a change of "schemas"', async () => {
+    const files = { 'old.yaml': fileOf([OPEN]), 'new.yaml': fileOf([OPEN], { schemas: ['tenant_*'] }) };
+    await exits(diff(files), 1, 'changed ', 'tenant_*');
+  });
+
   describe('with handlers', () => {
     const policies = fileOf([{ fields: 'T.*', handler: './h.mjs' }]);
     const checkout = (name, rule) => ({

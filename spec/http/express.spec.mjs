@@ -7,6 +7,7 @@ import express4 from 'express4';
 import multer from 'multer';
 import { BEN, CAI, createCompany, OWN_NOTES } from '../support/company.mjs';
 import { engines } from '../support/engines.mjs';
+import { plainConfig, PROGRAM_POLICIES, runProgram } from '../support/programs.mjs';
 import { useWorld } from '../support/world.mjs';
 
 /** Express with classes of its own, as a dependency that brings its own copy has. */
@@ -164,6 +165,35 @@ for (const [version, express] of Object.entries({ 4: express4, 5: express5 })) {
         expect((await call('/none')).code).to.equal('NO_CONTEXT');
       }
     });
+
+    it('has the API when the middleware is wrapped inside a route, and none after a route has passed on', async () => {
+      const { apis } = await serve(
+        ({ app, show, note, middleware }) => {
+          const wrapped = (req, res, next) => middleware(req, res, next);
+          const relayed = (req, res, next) => middleware(req, res, (error) => next(error));
+          app.get('/a/:id', wrapped, show).use('/in', express.Router().get('/b', relayed, show));
+          app
+            .get('/passed', (req, res, next) => next())
+            .use('/passed', (req, res, next) => middleware(req, res, () => show(req, res, next)));
+          app.get('/twice', middleware, note, wrapped, show);
+        },
+        { attach: false },
+      );
+      expect([await apis('/a/1'), await apis('/in/b'), await apis('/passed'), await apis('/twice')]).to.eql([
+        ['GET /a/:id'],
+        ['GET /in/b'],
+        [],
+        ['GET /twice'],
+      ]);
+    });
+
+    if (version === '4') {
+      it('has the API under express-async-errors, from the first request on', async () => {
+        const paths = ['/strict', '/open', '/in/strict', '/strict'];
+        const input = { config: plainConfig(world), policies: PROGRAM_POLICIES, user: BEN, paths };
+        expect(await runProgram('async-errors', input)).to.eql([[], [2, 3], [], []]);
+      });
+    }
 
     it('says so when the mounts cannot be known, and refuses if a policy may be meant', async () => {
       const { call, warnings } = await serve(

@@ -91,27 +91,23 @@ export function rowsOf(version, table) {
   );
 }
 
-export const create = (version) => async (knex) => {
+export const create = (version) => (knex) => fill(knex, version);
+
+export async function fill(knex, version, schema) {
+  const within = (builder) => (schema ? builder.withSchema(schema) : builder);
   for (const [name, columns] of Object.entries(TABLES)) {
-    await knex.schema.createTable(name, (table) => {
+    await within(knex.schema).createTable(name, (table) => {
       for (const [column, type] of Object.entries(columns)) table[type === 'int' ? 'integer' : 'string'](column);
       table.primary(['id']);
-      if (columns.n) table.index(columns.t ? ['n', 't'] : ['n']);
+      // Knex cannot index a table of an attached SQLite file.
+      if (columns.n && !schema) table.index(columns.t ? ['n', 't'] : ['n']);
     });
-    await knex(name).insert(rowsOf(version, name));
+    await within(knex(name)).insert(rowsOf(version, name));
   }
-  await knex.raw('create table acl (b_id int, who int)');
-  await knex('acl').insert(
-    [
-      [1, 1],
-      [2, 1],
-      [5, 1],
-      [20, 1],
-      [3, 2],
-      [6, 2],
-    ].map(([b_id, who]) => ({ b_id, who })),
-  );
-};
+  await within(knex.schema).createTable('acl', (table) => ['b_id', 'who'].map((column) => table.integer(column)));
+  const grants = (who, ids) => ids.map((b_id) => ({ b_id, who }));
+  await within(knex('acl')).insert([...grants(1, [1, 2, 5, 20]), ...grants(2, [3, 6])]);
+}
 
 export const quoterOf = ({ kind }) =>
   kind === 'mariadb' ? (name) => `\`${name.replaceAll('`', '``')}\`` : (name) => `"${name.replaceAll('"', '""')}"`;

@@ -1,3 +1,4 @@
+import { expect } from 'chai';
 import fc from 'fast-check';
 import { EstrelaError } from 'knex-estrela';
 
@@ -42,11 +43,11 @@ export async function forAll(runs, generate, holds) {
   const cases = tapes.map((tape) => ({
     ...generate(new Dice(tape)),
     [fc.toStringMethod]() {
-      return JSON.stringify([this.sql, this.bindings]);
+      return JSON.stringify(this.sql ? [this.sql, this.bindings, this.given] : this.given);
     },
   }));
   const property = fc.asyncProperty(cases, async (each) => {
-    const label = await holds(each);
+    const label = each.huge ? 'huge' : await holds(each);
     tally[label] = (tally[label] ?? 0) + 1;
     tally.total++;
   });
@@ -79,4 +80,15 @@ export async function outcomeOf(knex, work) {
     if (!error.code && !/ - .*(parameter|statement)|Expected \d+ bindings/s.test(error.message)) throw error;
     return { error: error.code ?? 'driver', message: error.message };
   }
+}
+
+/** Holds Estrela's answer against a reference's. A statement that the engine rejects anyway proves nothing. */
+export function agreeing(ours, reference) {
+  return async (statement) => {
+    const [actual, expected] = await Promise.all([ours(statement), reference(statement)]);
+    if (expected.error) return 'invalid';
+    if (actual.refused) return actual.refused;
+    expect(actual).to.eql(expected);
+    return actual.rows.length > 0 ? 'rows' : 'empty';
+  };
 }

@@ -3,13 +3,16 @@ import { quoterOf, TABLES } from './data.mjs';
 /** Aliases that collide with tables, with the tables of a policy's condition, and with each other's columns. */
 const ALIASES = ['x', 'y', 'a', 'b', 'acl', 'id', 'Mixed Case', 'se"le`ct', "it's", 'from', 'ünï', '--', '/*'];
 const MARK = '\u0001';
+/** Cross joins of CTEs can reach billions of rows. */
+const MOST_ROWS = 4 ** 9;
 
 /** Writes random statements over the oracle's tables. Every result is deterministic as a bag of rows. */
 export class Writer {
   #serial = 0;
 
-  constructor(dice, engine, { masked = 12 } = {}) {
-    Object.assign(this, { dice, kind: engine.kind, quote: quoterOf(engine), masked, values: [] });
+  /** `prefix` stands before the name of every table. */
+  constructor(dice, engine, { masked = 12, prefix = '' } = {}) {
+    Object.assign(this, { dice, kind: engine.kind, quote: quoterOf(engine), masked, prefix, values: [], largest: 0 });
   }
 
   /** Bindings are numbered in the text, as parts are not written in the order in which they stand. */
@@ -19,7 +22,7 @@ export class Writer {
       new RegExp(`${MARK}(\\d+)${MARK}`, 'g'),
       (_, index) => (bindings.push(this.values[index]), '?'),
     );
-    return { sql, bindings };
+    return { sql, bindings, huge: this.largest > MOST_ROWS };
   }
 
   bind(value) {
@@ -153,6 +156,8 @@ export class Writer {
     const tables = Object.entries(TABLES).filter(([name]) => !ctes.some((cte) => cte.name === name));
     const stored = tables.map(([name, columns]) => ({
       name,
+      prefix: this.prefix,
+      size: 4,
       columns: Object.entries(columns).map(([column, type]) => ({
         name: column,
         type,
@@ -162,7 +167,7 @@ export class Writer {
     }));
     if (depth > 0 && dice.once(4)) {
       const correlated = lateral && this.kind === 'postgres' && dice.once(2);
-      const { sql, columns } = this.query(depth - 1, ctes, {
+      const { sql, columns, size } = this.query(depth - 1, ctes, {
         outer: correlated ? this.scope(lateral, ctes) : undefined,
       });
       const name = this.fresh(taken);
@@ -170,14 +175,16 @@ export class Writer {
         sql: `${correlated ? 'lateral ' : ''}(${sql}) ${dice.pick(['as ', ''])}${this.name(name)}`,
         name,
         columns,
+        size,
       };
     }
-    const { name, columns } = dice.pick([...stored, ...ctes, ...ctes]);
+    const { name, columns, size, prefix = '' } = dice.pick([...stored, ...ctes, ...ctes]);
     const alias = taken.includes(name) || dice.once(2) ? this.fresh(taken) : undefined;
     return {
-      sql: this.name(name) + (alias ? `${dice.pick([' as ', ' '])}${this.name(alias)}` : ''),
+      sql: prefix + this.name(name) + (alias ? `${dice.pick([' as ', ' '])}${this.name(alias)}` : ''),
       name: alias ?? name,
       columns,
+      size,
     };
   }
 
@@ -220,7 +227,9 @@ export class Writer {
       chain = type === ',' ? next : [...chain, ...next];
       relations.push(...next);
     }
-    return { sql, relations };
+    const size = relations.reduce((product, each) => product * each.size, 1);
+    this.largest = Math.max(this.largest, size);
+    return { sql, relations, size };
   }
 
   /** With `types`, it has just those columns; with `top`, they need no distinct names. */
@@ -272,7 +281,12 @@ export class Writer {
     }
     const where = dice.once(3) ? '' : `${this.gap()}where ${this.condition(scope, depth)}`;
     const sql = `select ${head}${items.map((each) => each.sql).join(', ')}${this.gap()}from ${from.sql}${where}${tail}`;
-    return { sql, columns: items.flatMap((each) => each.star ?? each), starred: items.some((each) => each.star) };
+    return {
+      sql,
+      columns: items.flatMap((each) => each.star ?? each),
+      starred: items.some((each) => each.star),
+      size: from.size,
+    };
   }
 
   query(depth, outerCtes = [], { top = false, outer } = {}) {
@@ -289,17 +303,18 @@ export class Writer {
       const listed = dice.once(4);
       const columns = listed ? body.columns.map((column, index) => ({ ...column, name: `k${index}` })) : body.columns;
       head = `with ${this.name(name)}${listed ? ` (${columns.map((column) => column.name).join(', ')})` : ''} as (${body.sql}) `;
-      ctes = [...ctes, { name, columns }];
+      ctes = [...ctes, { name, columns, size: body.size }];
     }
-    let { sql, columns, starred } = this.select(depth, ctes, { top, outer });
+    let { sql, columns, starred, size } = this.select(depth, ctes, { top, outer });
     if (!starred && dice.once(6)) {
       const other = this.select(depth - 1, ctes, { types: columns.map(({ type }) => type), top: true });
       sql += ` ${dice.pick(['union all', 'union', 'except', 'intersect'])} ${other.sql}`;
       columns = columns.map(({ name, type }) => ({ name, type }));
+      size += other.size;
     }
     if (!starred && dice.once(6))
       sql += ` order by ${columns.map((_, index) => `${index + 1}${dice.pick(['', ' desc'])}`).join(', ')} limit ${this.bind(1 + dice.below(4))}`;
-    return { sql: head + sql, columns };
+    return { sql: head + sql, columns, size };
   }
 }
 

@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import { engines, onEach } from '../support/engines.mjs';
+import { createSchemas } from '../support/schemas.mjs';
 import { useWorld } from '../support/world.mjs';
-import { create, MASK, rowFilters, secureNatively, USER } from './data.mjs';
-import { forAll, outcomeOf } from './property.mjs';
+import { create, fill, MASK, rowFilters, secureNatively, USER } from './data.mjs';
+import { agreeing, forAll, outcomeOf } from './property.mjs';
 import { generateRead } from './reads.mjs';
 
 const plainly =
@@ -13,21 +14,10 @@ const guardedly =
   ({ knex, as, decisions }) =>
   ({ sql, bindings }) => ((decisions.length = 0), outcomeOf(knex, as(USER, knex.raw(sql, bindings))));
 
-/** Holds Estrela's answer against a reference's. A statement that the engine rejects anyway proves nothing. */
-function agreeing(ours, reference) {
-  return async (statement) => {
-    const [actual, expected] = await Promise.all([ours(statement), reference(statement)]);
-    if (expected.error) return 'invalid';
-    if (actual.refused) return actual.refused;
-    expect(actual).to.eql(expected);
-    return actual.rows.length > 0 ? 'rows' : 'empty';
-  };
-}
-
 onEach(
   'generated reads',
   (engine) => {
-    const [full, visible, masked, other] = ['full', 'visible', 'masked', 'other'].map((version) =>
+    const [full, visible, masked, other, tenants] = ['full', 'visible', 'masked', 'other', 'full'].map((version) =>
       useWorld(engine, create(version)),
     );
     const reads = (options) => (dice) => generateRead(dice, engine, options);
@@ -72,6 +62,32 @@ onEach(
       );
       expect(share('UNSUPPORTED_SQL'), 'refused').to.be.below(0.01);
       expect(share('rows')).to.be.above(0.5);
+    });
+
+    it("in a declared schema give those of a copy of that schema's visible rows, with the masked values", async () => {
+      const { names, pattern, overrides } = await createSchemas(tenants, engine, 3);
+      for (const [index, version] of ['full', 'other', 'masked'].entries())
+        await fill(tenants.plain, version, names[index]);
+      // The default schema grants everything, so a condition that reads its tables shows.
+      await tenants.plain('acl').insert([3, 6, 7, 8].map((b_id) => ({ b_id, who: USER.id })));
+      await tenants.plain('a').update({ owner: USER.id });
+      const ours = guardedly(tenants.protect([...rowFilters(engine), MASK], { schemas: [pattern], knex: overrides }));
+      // A column can be named after the text of its expression, schema and all.
+      const inSchema = (run, schemaOf) => async (statement) => {
+        const outcome = await run({ ...statement, sql: statement.sql.replaceAll('$schema', schemaOf(statement)) });
+        const nameless = (texts) => texts?.map((text) => text.replaceAll(schemaOf(statement), '')).sort();
+        return { ...outcome, rows: nameless(outcome.rows), columns: outcome.columns?.length };
+      };
+      const share = await forAll(
+        200,
+        (dice) => ({ given: names[dice.below(2)], ...generateRead(dice, engine, { prefix: '$schema.' }) }),
+        agreeing(
+          inSchema(ours, ({ given }) => given),
+          inSchema(plainly(tenants.plain), () => names[2]),
+        ),
+      );
+      expect(share('UNSUPPORTED_SQL') + share('INVALID_POLICY'), 'refused').to.be.below(0.03);
+      expect(share('rows')).to.be.above(0.3);
     });
 
     if (engine.kind === 'postgres') {

@@ -54,7 +54,7 @@ function generateWrite(dice, engine) {
     );
   const [joined, link] = [`${writer.quote('order')} as j`, `j.id = ${table}.n`];
 
-  const [form, sql] = dice.run(
+  const [form, sql, model = sql] = dice.run(
     () => ['update', `update ${table} set ${assignment()}${dice.once(5) ? '' : where(own)}`],
     () => ['update', `update ${table} set ${assignment()}${where(own)}`],
     () => ['delete', `delete from ${table}${where(own)}`],
@@ -76,9 +76,18 @@ function generateWrite(dice, engine) {
         : `update ${table} set ${guard} = ${guarded()} from ${joined}${where(own, other).replace(' where ', ` where ${link} and (`)})`,
     ],
     kind === 'mariadb' &&
-      (() => ['update', `update ${table} set ${assignment()}${where(own)} order by id desc limit 2`]),
+      (() => {
+        const [update, rows] = [`update ${table} set ${assignment()}`, `${where(own)} order by id desc limit 2`];
+        // MariaDB can take a sorted update's values from the wrong row, so the model finds its rows first.
+        return [
+          'update',
+          update + rows,
+          `${update} where id in (select id from (select id from ${table}${rows}) found)`,
+        ];
+      }),
   );
-  return { ...writer.finish(sql), table, form };
+  const write = { ...writer.finish(sql), table, form };
+  return { ...write, model: { ...write, ...writer.finish(model) } };
 }
 
 /** Runs a write in a transaction that is rolled back, and returns its outcome and the table after it. */
@@ -120,7 +129,7 @@ onEach(
       const ours = guardedly();
       const share = await forAll(400, writes, async (write) => {
         const { table, form } = write;
-        const [actual, model] = await Promise.all([ours(write), attempt(visible.plain, write)]);
+        const [actual, model] = await Promise.all([ours(write), attempt(visible.plain, write.model)]);
         const hidden = rowsOf('full', table).filter((row) => !passes[table](row));
         expect(
           actual.after.filter((row) => !passes[table](row)),

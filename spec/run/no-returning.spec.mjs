@@ -1,24 +1,17 @@
 import { expect } from 'chai';
-import createKnex from 'knex';
 import { BEN, createCompany, NOTES, resetCompany } from '../support/company.mjs';
 import { engines } from '../support/engines.mjs';
 import { startMariaDb } from '../support/servers.mjs';
-import { refusal, useWorld } from '../support/world.mjs';
+import { refusal, runAll, sentDuring, useOwnServer } from '../support/world.mjs';
 
 // A MariaDB that gives MySQL's version, so that the path for servers without `insert … returning` runs on a real engine.
 if (engines.some(({ kind }) => kind === 'mariadb')) {
   describe('checked inserts on a server without returning', () => {
-    let server;
-    const createDatabase = async () => {
-      server = await startMariaDb('--version=8.0.36', '--auto-increment-increment=3');
-      const admin = createKnex({ client: 'mysql2', connection: server.connection });
-      await admin.raw('create database plain').finally(() => admin.destroy());
-      return {
-        config: { client: 'mysql2', connection: { ...server.connection, database: 'plain' }, pool: { min: 0 } },
-      };
-    };
-    const world = useWorld({ createDatabase }, createCompany);
-    after(() => server?.stop());
+    const world = useOwnServer(
+      'mysql2',
+      () => startMariaDb('--version=8.0.36', '--auto-increment-increment=3'),
+      createCompany,
+    );
     beforeEach(() => resetCompany(world.plain));
     const guarded = () =>
       world.protect([
@@ -35,6 +28,41 @@ if (engines.some(({ kind }) => kind === 'mariadb')) {
       expect(await as(BEN, knex('notes').insert([{ owner: 2 }, { owner: 2 }]))).to.eql([13]);
       await refusal(as(BEN, knex('notes').insert([{ owner: 2 }, { owner: 2 }, { owner: 3 }])), 'WRITE_DENIED');
       expect(await added()).to.eql([13, 16]);
+    });
+
+    it('are made on the stored row unless the account is sure to see every trigger', async () => {
+      const grants = {
+        none: [],
+        table: ['own.notes'],
+        schema: ['own.*'],
+        'other table': ['own.users'],
+        pattern: ['`o%`.*'],
+        all: ['*.*'],
+      };
+      const statements = {};
+      for (const [user, places] of Object.entries(grants)) {
+        await runAll(
+          world.plain,
+          `create user '${user}'@'127.0.0.1'`,
+          `grant select, insert, update on own.* to '${user}'@'127.0.0.1'`,
+          ...places.map((place) => `grant trigger on ${place} to '${user}'@'127.0.0.1'`),
+        );
+        const { as, knex, estrela } = world.protect(
+          [{ actions: 'insert', fields: 'notes.*', where: 'owner = :user.id' }],
+          { knex: { connection: { user }, pool: { max: 1 } } },
+        );
+        await estrela.ready();
+        statements[user] =
+          (await sentDuring(knex, () => as(BEN, knex('notes').insert({ owner: 2 })))).length > 1 ? 'checked' : 'alone';
+      }
+      expect(statements).to.eql({
+        none: 'checked',
+        table: 'alone',
+        schema: 'alone',
+        'other table': 'checked',
+        pattern: 'checked',
+        all: 'alone',
+      });
     });
 
     it('find rows by the keys given, less those that were there', async () => {

@@ -90,3 +90,10 @@ export const firsts = (rows) =>
   rows
     .map((row) => Object.values(row)[0])
     .map((value) => (value === null || Number.isNaN(Number(value)) ? value : Number(value)));
+
+/** The ids of the notes that a user owns, and of those that a Knex can read. */
+export const ownNotes = (user) => NOTES.filter(({ owner }) => owner === user?.id).map(({ id }) => id);
+export const noteIds = (db) => db('notes').orderBy('id').pluck('id');
+
+/** Many turns, in which three users alternate. */
+export const crowd = (size) => Array.from({ length: size }, (_, index) => [ANA, BEN, CAI][index % 3]);

@@ -14,7 +14,7 @@ const handlersByFile = (globalThis.specHandlers = new Map());
  */
 export function writePolicies(
   policies,
-  { file = join(mkdtempSync(join(scratch, 'policies-')), 'policies.yaml'), functions } = {},
+  { file = join(mkdtempSync(join(scratch, 'policies-')), 'policies.yaml'), functions, schemas } = {},
 ) {
   if (!Array.isArray(policies)) {
     writeFileSync(file, policies);
@@ -36,7 +36,10 @@ export function writePolicies(
     ...policy,
     ...(exported.includes(index) && { handler: `./${module}#h${index}` }),
   }));
-  writeFileSync(file, dump({ version: 1, ...(functions && { functions }), policies: entries }));
+  writeFileSync(
+    file,
+    dump({ version: 1, ...(functions && { functions }), ...(schemas && { schemas }), policies: entries }),
+  );
   return file;
 }
 
@@ -59,10 +62,10 @@ export function useWorld(engine, setUp = () => {}) {
       open.push(knex);
       return knex;
     },
-    protect(policies, { knex: overrides, functions, ...options } = {}) {
+    protect(policies, { knex: overrides, functions, schemas, ...options } = {}) {
       const [warnings, decisions] = [[], []];
       const knex = world.connect(overrides, warnings);
-      const file = writePolicies(policies, { functions });
+      const file = writePolicies(policies, { functions, schemas });
       const estrela = protect(knex, { policies: file, ...options });
       estrela.on('decision', (decision) => decisions.push(decision));
       /** Runs a builder, a function or a string of SQL as a user. */
@@ -107,4 +110,39 @@ export async function refusal(work, code, ...phrases) {
   expect(error.code, error.message).to.equal(code);
   for (const phrase of phrases) expect(error.message).to.include(phrase);
   return error;
+}
+
+/** The SQL that a Knex sends while `work` runs. */
+export async function sentDuring(knex, work) {
+  const sent = [];
+  const listener = ({ sql }) => sent.push(sql);
+  knex.on('query', listener);
+  try {
+    await work();
+  } finally {
+    knex.off('query', listener);
+  }
+  return sent;
+}
+
+export async function runAll(knex, ...statements) {
+  for (const sql of statements) await knex.raw(sql);
+}
+
+/** The same on a server of the suite's own. The suite is skipped if `start` has none to offer. */
+export function useOwnServer(client, start, setUp) {
+  let server;
+  before(async function () {
+    server = await start();
+    if (!server && process.env.ESTRELA_REQUIRE_ALL) throw new Error('This server is required and missing.');
+    if (!server) this.skip();
+  });
+  const createDatabase = async () => {
+    const admin = createKnex({ client, connection: server.connection });
+    await admin.raw('create database own').finally(() => admin.destroy());
+    return { config: { client, connection: { ...server.connection, database: 'own' }, pool: { min: 0 } } };
+  };
+  const world = useWorld({ createDatabase }, setUp);
+  after(() => server?.stop());
+  return world;
 }

@@ -1,6 +1,7 @@
+import type { Action, Phase } from '../../common/decision';
 import type { BoundRegistry } from '../../policy/bind';
 import { type Applied, getPolicy, type SetAside } from '../../policy/get-policy';
-import type { Action, Phase, Policy } from '../../policy/policy';
+import type { Policy } from '../../policy/policy';
 import { type Probe, usesOf } from './probes';
 
 export const ACTIONS: readonly Action[] = ['read', 'insert', 'update', 'delete'];

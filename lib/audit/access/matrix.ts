@@ -1,7 +1,7 @@
-import type { Column, Table } from '../../catalog/catalog';
+import type { Column, Table } from '../../catalog/table';
+import { unique } from '../../common/collections';
+import type { Action } from '../../common/decision';
 import type { BoundRegistry } from '../../policy/bind';
-import type { Action } from '../../policy/policy';
-import { unique } from '../words';
 import { type Access, accessOf, isDenied, type Level, levelOf } from './access';
 import { aggregatesOf, companions, type Probe } from './probes';
 

@@ -1,8 +1,7 @@
-import type { Column, Table } from '../../catalog/catalog';
-import { groupBy } from '../../plan/uses';
+import type { Column, Table } from '../../catalog/table';
+import { groupBy, unique } from '../../common/collections';
 import type { BoundPolicy, BoundRegistry, Field } from '../../policy/bind';
 import type { TableUse } from '../../policy/get-policy';
-import { unique } from '../words';
 
 export interface Aggregated {
   readonly function: string;

@@ -1,4 +1,6 @@
-import { Catalog, type Column, type Naming, type Table } from '../../catalog/catalog';
+import { Catalog } from '../../catalog/catalog';
+import { groupIntoSchemas } from '../../catalog/schema';
+import type { Column, Naming, Table } from '../../catalog/table';
 import type { ColumnSpec, Policy, Registry } from '../../policy/policy';
 
 /** Stand-ins for what no policy names, which only a wildcard reaches. */
@@ -64,7 +66,11 @@ export function sketchCatalog(registries: readonly Registry[], base: Catalog | S
   }
   for (const table of drafts.values()) add(table, ANY_COLUMN);
   const searchPath = known?.searchPath.length ? known.searchPath : [home];
-  return new (base === 'loose' ? SchemalessCatalog : Catalog)([...drafts.values()], searchPath, naming);
+  return new (base === 'loose' ? SchemalessCatalog : Catalog)(
+    groupIntoSchemas([...drafts.values()], naming),
+    searchPath,
+    naming,
+  );
 }
 
 /** The tables, in lower case and without schema, whose names or columns the policies spell in several ways. */
@@ -102,6 +108,7 @@ function plainColumn(name: string): Column {
   return {
     name,
     type: 'other',
+    typeName: '',
     nullable: true,
     hidden: false,
     computed: false,

@@ -1,7 +1,8 @@
-import type { Dialect } from '../../dialects/dialect';
-import { syntaxProblems } from '../../run/loaded-policies';
 import type { Problem } from '../../common/errors';
 import { DEFAULT_LIMITS } from '../../common/limits';
+import type { Dialect } from '../../dialects/dialect';
+import { syntaxProblems } from '../../plan/conditions/file-conditions';
+import type { Planner } from '../../plan/planner';
 import { bindRegistry, type BoundRegistry } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';
 import { inspectRegistry } from '../../policy/registry';
@@ -20,6 +21,8 @@ export interface Inspection {
   /** The policies that are sound, on the database's catalog or on a sketch of it. */
   readonly bound: BoundRegistry;
   readonly problems: Problem[];
+  /** If there is a database. */
+  readonly planner?: Planner;
 }
 
 /** Reads a policy file and finds all that is wrong with it, short of loading its handlers. */
@@ -30,9 +33,9 @@ export async function inspect(file: string, { database, dialect }: Target): Prom
   const syntax = common(languages.map((language) => syntaxProblems(registry, language.syntax, DEFAULT_LIMITS)));
   problems.push(...syntax);
   if (database) {
-    const snapshot = await database.snapshot(registry);
-    problems.push(...snapshot.problems.filter((problem) => !syntax.some((each) => isSamePlace(each, problem))));
-    return { registry, bound: snapshot.bound, problems };
+    const planner = await database.planner(registry);
+    problems.push(...planner.problems.filter((problem) => !syntax.some((each) => isSamePlace(each, problem))));
+    return { registry, bound: planner.bound, problems, planner };
   }
   const [literal, loose]: [Problem[], Problem[]] = [[], []];
   const bound = bindRegistry(registry, sketchCatalog([registry]), literal);

@@ -1,19 +1,25 @@
-import type { Column, Table } from '../../catalog/catalog';
-import { groupBy } from '../../plan/uses';
+import type { Column, Table } from '../../catalog/table';
+import { groupBy, unique } from '../../common/collections';
 import type { Problem } from '../../common/errors';
+import { didYouMean } from '../../common/suggest';
 import { type BoundPolicy, type BoundRegistry, names } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';
-import { didYouMean } from '../../common/suggest';
 import { ACTIONS, restrictionsOf } from '../access/access';
 import { apisOn, waysTo } from '../access/matrix';
 import { columnsToProbe } from '../access/probes';
 import { ANY_COLUMN, ANY_TABLE, isUniversal } from '../access/sketch';
 import type { LogRecord } from '../log/record';
-import { unique } from '../words';
 
 export interface Warning extends Problem {
   readonly kind:
-    'uncovered' | 'idle-post' | 'lifted' | 'filterable' | 'everything' | 'unmatched-policy' | 'unmatched-api';
+    | 'uncovered'
+    | 'idle-post'
+    | 'lifted'
+    | 'filterable'
+    | 'everything'
+    | 'collation'
+    | 'unmatched-policy'
+    | 'unmatched-api';
 }
 
 const KNEX_TABLES = /^knex_migrations(_lock)?$/;

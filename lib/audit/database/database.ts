@@ -1,13 +1,17 @@
 import type { Knex } from 'knex';
 import { Catalog } from '../../catalog/catalog';
-import type { Ask, Engine } from '../../dialects/dialect';
-import { Snapshot, survey } from '../../plan/planner';
+import type { Ask } from '../../catalog/reader';
+import { Schema } from '../../catalog/schema';
+import { unique } from '../../common/collections';
 import { messageOf } from '../../common/errors';
+import { DEFAULT_LIMITS } from '../../common/limits';
+import type { Engine } from '../../dialects/dialect';
 import { type Driver, driverNamed } from '../../knex/drivers';
 import type { Client } from '../../knex/internals';
-import { DEFAULT_LIMITS } from '../../common/limits';
-import { schemasOf } from '../../policy/bind';
+import type { Planner } from '../../plan/planner';
+import { isDeclared } from '../../policy/declared-schemas';
 import type { Registry } from '../../policy/policy';
+import { loadPlanner } from '../../run/load-planner';
 import { CannotRun } from '../cannot-run';
 
 /** How to reach a database with the application's own Knex. */
@@ -62,17 +66,28 @@ export class Database {
     }
   }
 
-  /** The tables in the search path and in these schemas. */
-  async catalog(schemas: readonly string[] = []): Promise<Catalog> {
-    const { engine } = this;
-    return new Catalog((await survey(this.ask, engine, schemas)).tables, engine.searchPath, engine.naming);
+  /** The tables in the search path, in these schemas, and in one of those that each registry declares. */
+  async catalog(schemas: readonly string[] = [], registries: readonly Registry[] = []): Promise<Catalog> {
+    const { engine, ask } = this;
+    const listed = registries.some((registry) => registry.schemas.length > 0) ? await engine.listSchemas(ask) : [];
+    const samples = registries.flatMap((registry) => listed.find((name) => isDeclared(registry, engine, name)) ?? []);
+    const read: Schema[] = [];
+    for (const name of unique([...engine.searchPath, ...schemas, ...samples].map(engine.naming.table)))
+      read.push(await this.schema(name));
+    return new Catalog(read, engine.searchPath, engine.naming);
   }
 
   /** A registry bound to the database, as enforcement binds it. */
-  async snapshot(registry: Registry, schemas = schemasOf(registry)): Promise<Snapshot> {
-    const snapshot = new Snapshot(registry, this.engine, await survey(this.ask, this.engine, schemas), DEFAULT_LIMITS);
-    const missing = [...snapshot.missingSchemas].filter((schema) => !schemas.includes(schema));
-    return missing.length > 0 ? this.snapshot(registry, [...schemas, ...missing]) : snapshot;
+  planner(registry: Registry): Promise<Planner> {
+    const { engine, ask } = this;
+    return loadPlanner({ registry, engine, limits: DEFAULT_LIMITS }, [], {
+      read: (name) => this.schema(name),
+      list: () => engine.listSchemas(ask),
+    });
+  }
+
+  private async schema(name: string): Promise<Schema> {
+    return new Schema(name, await this.engine.readTables(this.ask, name), this.engine.naming);
   }
 
   close(): Promise<void> {

@@ -1,13 +1,14 @@
-import type { Catalog, Table } from '../../catalog/catalog';
-import { groupBy } from '../../plan/uses';
+import type { Catalog } from '../../catalog/catalog';
+import type { Table } from '../../catalog/table';
+import { groupBy, unique } from '../../common/collections';
+import type { Action } from '../../common/decision';
 import type { Problem } from '../../common/errors';
 import { bindRegistry, type BoundRegistry } from '../../policy/bind';
-import type { Action, Registry } from '../../policy/policy';
+import type { Registry } from '../../policy/policy';
 import { throwProblems } from '../../policy/registry';
 import { type Access, accessOf, ACTIONS, type Level, levelOf } from '../access/access';
 import { columnsToProbe, describeProbe, policiesOn, type Probe } from '../access/probes';
 import { ambiguityNote, ambiguousTables, NO_DATABASE, sketchCatalog } from '../access/sketch';
-import { unique } from '../words';
 import { Fingerprints } from './fingerprints';
 import { extendsProbe, Statements } from './statements';
 import { judge, type Verdict } from './verdict';
@@ -36,6 +37,8 @@ export interface Change {
 export interface Diff {
   readonly changes: readonly Change[];
   readonly functions: { readonly opened: readonly string[]; readonly closed: readonly string[] };
+  /** The entries of `schemas` that one file has and the other lacks. They change which tables the policies name. */
+  readonly schemas: readonly string[];
   readonly notes: readonly string[];
 }
 
@@ -74,6 +77,9 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
   return {
     changes: [...new Map(changes.map((change) => [JSON.stringify(change), change])).values()].sort(
       (a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict),
+    ),
+    schemas: unique([...before.schemas, ...after.schemas]).filter(
+      (name) => before.schemas.includes(name) !== after.schemas.includes(name),
     ),
     functions: { opened: only(after, before), closed: only(before, after) },
     notes: [...(database ? [] : [NO_DATABASE]), ...ambiguityNote(ambiguous), ...prints.notes],

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { unique } from '../../common/collections';
 import type { Policy, Registry } from '../../policy/policy';
 import { handlerFile } from '../../policy/registry';
-import { unique } from '../words';
 
 const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*(['"`])(\.{1,2}(?:\/[^'"`\n]*)?)\1/g;
 const ENDINGS = ['', '.js', '.cjs', '.mjs', '.json'];

@@ -1,6 +1,6 @@
-import type { Column, Table } from '../../catalog/catalog';
+import type { Column, Table } from '../../catalog/table';
+import type { Action } from '../../common/decision';
 import type { BoundPolicy, Field } from '../../policy/bind';
-import type { Action } from '../../policy/policy';
 import { type Aggregated, aggregatesOf, companions, distinctFields, type Probe } from '../access/probes';
 
 /** With more parts than this, only one, two and all of them are combined. */

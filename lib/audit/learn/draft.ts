@@ -1,9 +1,10 @@
 import { dump } from 'js-yaml';
 import type { Catalog } from '../../catalog/catalog';
+import { unique } from '../../common/collections';
+import type { Action } from '../../common/decision';
 import { printable } from '../../common/errors';
 import { quotePart } from '../../policy/column-spec';
-import type { Action } from '../../policy/policy';
-import { plural, unique } from '../words';
+import { plural } from '../words';
 import type { Habit, Obstacle, Traffic } from './traffic';
 
 export interface DraftPolicy {

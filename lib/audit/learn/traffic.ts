@@ -1,4 +1,4 @@
-import type { Action } from '../../policy/policy';
+import type { Action } from '../../common/decision';
 import type { LogRecord } from '../log/record';
 
 /** All that one API did to one table by one action. */

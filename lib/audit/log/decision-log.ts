@@ -1,9 +1,9 @@
 import type { Writable } from 'node:stream';
 import type { Loose } from '../../common/api';
 import type { Decision } from '../../common/decision';
-import type { EngineName } from '../../dialects/dialect';
 import { messageOf, printable } from '../../common/errors';
 import { didYouMean } from '../../common/suggest';
+import type { EngineName } from '../../dialects/dialect';
 import { DIALECTS } from '../dialects';
 import { toRecord } from './record';
 import { fileSink, streamSink } from './sinks';

@@ -1,7 +1,6 @@
-import type { Decision, DecisionUse, Mode, Outcome } from '../../common/decision';
-import type { EngineName } from '../../dialects/dialect';
+import type { Action, Decision, DecisionUse, Mode, Outcome, Phase } from '../../common/decision';
 import type { ErrorCode } from '../../common/errors';
-import type { Action, Phase } from '../../policy/policy';
+import type { EngineName } from '../../dialects/dialect';
 import { redact } from './redact';
 
 export const LOG_VERSION = 1;
@@ -34,6 +33,7 @@ export interface LogRecord {
   readonly functions: readonly string[];
   readonly error?: { readonly code: ErrorCode; readonly policy?: string };
   readonly reason?: string;
+  readonly late?: true;
   readonly statement?: string;
 }
 
@@ -65,6 +65,7 @@ export function toRecord(decision: Decision, id: unknown, dialect?: EngineName):
     // The message stays out: that of a failed handler can quote anything.
     error: error && { code: error.code, policy: error.policy },
     reason: decision.reason,
+    late: decision.late,
     statement: dialect && redact(decision.statement, dialect),
   };
 }

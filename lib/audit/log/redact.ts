@@ -1,5 +1,5 @@
-import type { EngineName } from '../../dialects/dialect';
 import { EstrelaError } from '../../common/errors';
+import type { EngineName } from '../../dialects/dialect';
 import { type Token, tokenize } from '../../sql/read/lexer';
 import { DIALECTS } from '../dialects';
 

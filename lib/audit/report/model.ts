@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
-import type { Table } from '../../catalog/catalog';
-import { groupBy } from '../../plan/uses';
+import type { Table } from '../../catalog/table';
+import { groupBy, unique } from '../../common/collections';
+import type { Action, Phase } from '../../common/decision';
 import type { BoundRegistry } from '../../policy/bind';
 import { loadHandlers } from '../../policy/handler-modules';
-import type { Action, Phase, Policy, Registry } from '../../policy/policy';
+import type { Policy, Registry } from '../../policy/policy';
 import { handlerFile } from '../../policy/registry';
 import { type Access, ACTIONS, describeUnless, type Level, levelOf, type Restriction } from '../access/access';
 import { apisOn, type Way, waysTo } from '../access/matrix';
 import { columnsToProbe, describeProbe } from '../access/probes';
-import { unique } from '../words';
 
 /** What one policy does in one cell, in words. */
 export interface Effect {
@@ -57,6 +57,7 @@ export interface Report {
   readonly file: string;
   readonly notes: readonly string[];
   readonly functions: readonly string[];
+  readonly schemas: readonly string[];
   readonly grids: readonly Grid[];
   readonly policies: readonly PolicyCard[];
   readonly modules: readonly { readonly path: string; readonly source: string }[];
@@ -75,6 +76,7 @@ export async function buildReport(registry: Registry, bound: BoundRegistry, note
     file: registry.file,
     notes,
     functions: [...registry.functions],
+    schemas: registry.schemas,
     grids: ACTIONS.flatMap((action) => tables.map((table) => gridOf(bound, action, table))),
     policies: registry.policies.map((policy) => {
       const { name, description, phase, actions, apis, body } = policy;

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Action } from '../../policy/policy';
+import type { Action } from '../../common/decision';
 import { ACTIONS, type Level } from '../access/access';
 import { plural } from '../words';
 import { SCRIPT, STYLE } from './assets';
@@ -29,7 +29,7 @@ const MOST_ABREAST = 5;
 
 /** One page that needs no network. Its content security policy lets only its own script and style run. */
 export function renderReport(report: Report): string {
-  const { file, notes, functions, grids, policies, modules } = report;
+  const { file, notes, functions, schemas, grids, policies, modules } = report;
   const cards = new Map(policies.map((card, index) => [card.name, { card, id: `policy-${index + 1}` }]));
   const moduleId = (path: string) => `module-${modules.findIndex((each) => each.path === path) + 1}`;
   const hash = (text: string) => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
@@ -53,6 +53,7 @@ export function renderReport(report: Report): string {
 <p class="soft">From the ${plural(policies.length, 'policy', 'policies')} in <code>${file}</code>. An API is an endpoint of the application.<br>
 In a condition, <code>:user.id</code> is the id of whoever asks. Code inside <code>estrela.unrestricted()</code> is bound by none of this.</p>
 ${notes.map((note) => markup`<p class="note">${note}</p>`)}
+${schemas.length > 0 && markup`<p class="note">These schemas are copies of one layout, and the policies hold in each of them alike: <code>${schemas.join(', ')}</code>.</p>`}
 ${functions.length > 0 && markup`<p class="note">Any statement may call these stored functions, and what they read is not filtered: <code>${functions.join(', ')}</code>.</p>`}
 <ul class="legend">${Object.entries(LEGEND).map(([level, meaning]) => markup`<li>${badge(level)} ${meaning}</li>`)}</ul>
 </header>

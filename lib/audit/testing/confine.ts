@@ -1,4 +1,6 @@
-import { type EngineName, keyOf, setOf } from '../../dialects/dialect';
+import { setOf } from '../../common/collections';
+import { keyOf } from '../../dialects/catalog-rows';
+import type { EngineName } from '../../dialects/dialect';
 import { tokenize } from '../../sql/read/lexer';
 import { CannotRun } from '../cannot-run';
 import type { Database } from '../database/database';
@@ -6,7 +8,8 @@ import type { Database } from '../database/database';
 const ROW_VERBS = '( select with values insert replace update delete begin commit rollback savepoint release';
 
 const VERBS: Readonly<Record<EngineName, ReadonlySet<string>>> = {
-  mysql: setOf(ROW_VERBS),
+  // Enforcement reads MySQL's privileges with `show grants`.
+  mysql: setOf(`${ROW_VERBS} show`),
   postgres: setOf(ROW_VERBS),
   // Enforcement reads the catalog with pragmas, and checks `replace` with a temporary trigger.
   sqlite: setOf(`${ROW_VERBS} pragma create drop end`),

@@ -36,9 +36,9 @@ export async function withStage<T>(
 ): Promise<T> {
   const { registry, problems } = inspectRegistry(tests.policies);
   throwProblems(problems);
-  const snapshot = await original?.snapshot(registry);
-  throwProblems(snapshot?.problems ?? []);
-  const shapes = original && snapshot ? await copiedShapes(original, snapshot.catalog) : declaredShapes(tests);
+  const planner = await original?.planner(registry);
+  throwProblems(planner?.problems ?? []);
+  const shapes = original && planner ? await copiedShapes(original, planner.inputs.catalog) : declaredShapes(tests);
 
   return withSandbox(original, shapes, async ({ database, name, description }) => {
     const seeder = new Seeder(database, await database.catalog(shapes.flatMap((shape) => shape.schema ?? [])), tests);

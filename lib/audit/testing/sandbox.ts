@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { Knex } from 'knex';
-import { keyOf } from '../../dialects/dialect';
+import { unique } from '../../common/collections';
 import { messageOf } from '../../common/errors';
+import { keyOf } from '../../dialects/catalog-rows';
 import { CannotRun } from '../cannot-run';
 import { Database } from '../database/database';
 import { memorySource } from '../database/sources';
-import { unique } from '../words';
 import type { Shape } from './shapes';
 
 /** An empty database that lasts for one run. */

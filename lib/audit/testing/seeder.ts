@@ -1,8 +1,10 @@
-import type { Catalog, Table } from '../../catalog/catalog';
-import { placeholders, qualifiedName } from '../../dialects/dialect';
+import type { Catalog } from '../../catalog/catalog';
+import type { Table } from '../../catalog/table';
 import { messageOf, type Problem } from '../../common/errors';
-import { throwProblems } from '../../policy/registry';
 import { didYouMean } from '../../common/suggest';
+import { placeholders } from '../../dialects/catalog-rows';
+import { qualifiedName } from '../../dialects/dialect';
+import { throwProblems } from '../../policy/registry';
 import type { Database } from '../database/database';
 import { quoted } from './sandbox';
 import type { Fixtures, Row, TestFile } from './test-file';

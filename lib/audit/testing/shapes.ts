@@ -1,9 +1,10 @@
-import { type Catalog, type Column, type Table } from '../../catalog/catalog';
-import { type EngineName, groupRows, keyOf } from '../../dialects/dialect';
-import { groupBy } from '../../plan/uses';
+import type { Catalog } from '../../catalog/catalog';
+import type { Column, Table } from '../../catalog/table';
+import { groupBy, unique } from '../../common/collections';
+import { groupRows, keyOf } from '../../dialects/catalog-rows';
+import type { EngineName } from '../../dialects/dialect';
 import { throwProblems } from '../../policy/registry';
 import type { Database } from '../database/database';
-import { unique } from '../words';
 import type { TestFile } from './test-file';
 
 /**

@@ -1,9 +1,9 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import type { ErrorCode, Problem } from '../../common/errors';
+import { didYouMean } from '../../common/suggest';
 import { violations } from '../../policy/json-schema';
 import { throwProblems } from '../../policy/registry';
 import { type Path, readYamlFile } from '../../policy/yaml-file';
-import { didYouMean } from '../../common/suggest';
 
 export type Row = Readonly<Record<string, unknown>>;
 export type Fixtures = Readonly<Record<string, readonly Row[]>>;

@@ -8,19 +8,23 @@ import { type Answer, noteLines } from '../output';
 export async function diff(oldFile: string, newFile: string, options: DatabaseOptions): Promise<Answer> {
   const [before, after] = [read(oldFile, 'optional'), read(newFile, 'required')];
   const catalog = await withTarget(options, async ({ database }) =>
-    database?.catalog([before, after].flatMap(schemasOf)),
+    database?.catalog([before, after].flatMap(schemasOf), [before, after]),
   );
   const result = diffRegistries(before, after, catalog);
-  const { changes, functions, notes } = result;
+  const { changes, functions, schemas, notes } = result;
   const count = (verdict: Change['verdict']) =>
     changes.filter((change) => change.verdict === verdict).length +
-    (verdict === 'changed' ? 0 : functions[verdict].length);
+    (verdict === 'changed' ? schemas.length : functions[verdict].length);
   return {
     findings: count('opened') + count('changed') > 0,
     json: result,
     lines: [
       ...functions.opened.map((name) => `opened   calls of the stored function ${name}, whose reads are not filtered`),
       ...changes.flatMap(describe),
+      ...schemas.map(
+        (name) =>
+          `changed  every table in the schemas ${name}, which are ${after.schemas.includes(name) ? 'now' : 'no longer'} copies of one layout`,
+      ),
       ...functions.closed.map((name) => `closed   calls of the stored function ${name}`),
       ...noteLines(notes),
       `${count('opened')} opened, ${count('changed')} changed, ${count('closed')} closed.`,

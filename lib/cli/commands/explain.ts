@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import type { Knex } from 'knex';
-import type { Estrela } from '../../common/api';
 import { CannotRun } from '../../audit/cannot-run';
 import { withStage } from '../../audit/testing/run-tests';
 import { readTestFile, testFileOf } from '../../audit/testing/test-file';
+import type { Estrela } from '../../common/api';
+import { groupBy } from '../../common/collections';
 import type { Decision, DecisionPolicy, DecisionUse } from '../../common/decision';
-import { groupBy } from '../../plan/uses';
 import { protect } from '../../protect';
 import { type DatabaseOptions, withTarget } from '../connection';
 import { type Answer, noteLines } from '../output';

@@ -1,115 +1,27 @@
-import type { Column, Table, ValueType } from '../../catalog/catalog';
+import type { Ask } from '../../catalog/reader';
+import { setOf } from '../../common/collections';
 import { EstrelaError } from '../../common/errors';
-import type { Language } from '../../sql/language';
-import type { Feature } from '../../sql/syntax';
-import {
-  type Ask,
-  type Capability,
-  clip,
-  type Dialect,
-  type Engine,
-  groupRows,
-  HARMLESS_OPERATORS,
-  keyOf,
-  quoteWith,
-  type Row,
-  setOf,
-  toDefinitions,
-} from '../dialect';
-import { MYSQL_FUNCTIONS } from './functions';
-
-const FEATURES: Feature[] = [
-  'client-side-bindings',
-  'typed-literals',
-  'interval-expressions',
-  'unit-arguments',
-  'string-aliases',
-  'select-modifiers',
-  'lateral',
-  'index-hints',
-  'dual',
-  'aliases-in-expressions',
-  'labels-from-text',
-  'multi-table-writes',
-  'aliases-in-select-list',
-  'trimmed-aliases',
-  'search-modes',
-];
+import { keyOf } from '../catalog-rows';
+import { type Capability, clip, type Dialect, type Engine, quoteWith } from '../dialect';
+import { listSchemas, NO_LIMIT, readDefinitions, readTables } from './catalog';
+import { language } from './language';
 
 /** In these a byte of a character can be a backslash or a quote. */
 const UNSAFE_CHARSETS = setOf('big5 cp932 gb18030 gbk sjis');
-const SYSTEM_SCHEMAS = setOf('information_schema mysql performance_schema sys');
-const TYPES: readonly [RegExp, ValueType][] = [
-  [/^(tiny|small|medium|big)?int$/, 'integer'],
-  [/^decimal$/, 'decimal'],
-  [/^(float|double)$/, 'float'],
-  [/^(varchar|char|(tiny|medium|long)?text)$/, 'text'],
-  [/^uuid$/, 'uuid'],
-  [/binary|blob/, 'binary'],
-  [/^(date|datetime|timestamp)$/, 'time'],
-];
 
-function language(modes: ReadonlySet<string>): Language {
-  const ansi = modes.has('ANSI_QUOTES');
-  const inside = (quote: string) =>
-    modes.has('NO_BACKSLASH_ESCAPES')
-      ? `${quote}[^${quote}]*(?:${quote}${quote}[^${quote}]*)*${quote}(?!${quote})`
-      : `${quote}[^${quote}\\\\]*(?:(?:${quote}${quote}|\\\\[^])[^${quote}\\\\]*)*${quote}(?!${quote})`;
-  const introducer = '(?:[nN]|_(?:utf8(?:mb[34])?|latin1|binary|ascii) ?)?';
-  return {
-    syntax: {
-      patterns: {
-        // `--` starts a comment only before a space or a control character, and only a line feed ends one.
-        lineComment: /(?:#|--(?![!-~\u0080-\uffff]))[^\n]*/y,
-        refused: {
-          'an executable comment': /\/\*M?!/y,
-          'an optimizer hint that holds quotes or sets a variable':
-            /\/\*\+(?!(?:(?!set_var)[^*`'"]|\*(?!\/)|`[^`*'"]*`)*\*\/)/iy,
-          'a variable': /@/y,
-        },
-        string: new RegExp(
-          `[xX]'[\\da-fA-F]*'|[bB]'[01]*'|${introducer}${inside("'")}${ansi ? '' : `|${inside('"')}`}`,
-          'y',
-        ),
-        quotedName: new RegExp(`\`[^\`]*(?:\`\`[^\`]*)*\`(?!\`)${ansi ? '|"[^"]*(?:""[^"]*)*"(?!")' : ''}`, 'y'),
-        placeholder: /\?/y,
-        operator: /<=>|->>|->|<>|!=|<=|>=|<<|>>|&&|\|\||[-+*/%=<>!~^&|]/y,
-      },
-      // The server cuts long aliases short, and folds these four letters onto ASCII ones.
-      storedName: (text) => (text.length > 255 || /[\u0130\u0131\u017f\u212a]/.test(text) ? undefined : text),
-      operators: setOf('<=> ->> -> <> != <= >= << >> && || - + * / % = < > ! ~ ^ & |'),
-      wordOperators: setOf('like regexp rlike in between escape div mod xor sounds member'),
-      valueWords: setOf(`null true false default current_date current_time current_timestamp localtime localtimestamp
-        utc_date utc_time utc_timestamp current_user`),
-      logicalOperators: { '&&': 'and', ...(modes.has('PIPES_AS_CONCAT') ? {} : { '||': 'or' }) },
-      features: new Set(FEATURES),
-    },
-    functions: MYSQL_FUNCTIONS,
-    harmless: {
-      operators: new Set([
-        ...HARMLESS_OPERATORS,
-        '<=>',
-        'xor',
-        '!',
-        'like',
-        'not like',
-        'collate',
-        'binary',
-        'interval',
-      ]),
-      functions:
-        setOf(`count min max exists any all some coalesce ifnull nullif if isnull lower upper lcase ucase length
-        char_length trim now curdate date year month day date_add date_sub match rand row_number rank dense_rank`),
-      scalarSubqueries: false,
-      comparisonsInWrites: false,
-    },
-  };
+/**
+ * Goes by what arrived of two characters. Under latin1, ascii and binary, mysql2 3.15 keeps only the low byte of each, so
+ * that `ħ` arrives as a quote. Under EUC-JP a yen sign arrives as a backslash.
+ */
+function unsendable(wide: string, yen: string): RegExp | undefined {
+  if (wide === '41') return /[\u0100-\uffff]/;
+  return yen === '5C' ? /[\u00a5\u203e]/ : undefined;
 }
 
 async function connect(ask: Ask): Promise<Engine> {
   const [row = {}] = await ask(
     'select database() as db, @@sql_mode as modes, @@lower_case_table_names as folds, ' +
-      '@@character_set_client as charset, version() as version',
+      "@@character_set_client as charset, version() as version, current_user() as account, hex('Ł') as wide, hex('¥') as yen limit 1",
   );
   const modes = new Set(String(row.modes).split(','));
   const setting =
@@ -124,6 +36,8 @@ async function connect(ask: Ask): Promise<Engine> {
   const [major = 0, minor = 0] = /(\d+)\.(\d+)\.\d+-MariaDB/.exec(String(row.version))?.slice(1).map(Number) ?? [];
   const capabilities: (Capability | false)[] = [
     'shallow-locks',
+    'lenient-dates',
+    'faulty-sorted-updates',
     major * 100 + minor >= 1005 && 'insert-returning',
     major * 100 + minor >= 1003 && 'late-derived-tables',
     modes.has('ONLY_FULL_GROUP_BY') && 'strict-grouping',
@@ -134,18 +48,24 @@ async function connect(ask: Ask): Promise<Engine> {
   return {
     ...language(modes),
     name: 'mysql',
-    signature: keyOf(row, 'db', 'modes', 'folds', 'version'),
+    signature: keyOf(row, 'db', 'modes', 'folds', 'version', 'account', 'wide', 'yen'),
+    database: keyOf(row, 'folds', 'version', 'account'),
     searchPath: row.db === null ? [] : [keyOf(row, 'db')],
     naming: { table: Number(row.folds) === 0 ? (name) => name : lower, column: lower },
     quote: quoteWith('`'),
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
-    readTables,
-    readDefinitions: async (asker) =>
-      toDefinitions(
-        await asker(`select table_name as name, view_definition as body, 1 as sees from information_schema.views where table_schema <> 'sys'
-        union all select routine_name, routine_definition, 1 from information_schema.routines where routine_schema <> 'sys'`),
-      ),
-    fence: 'limit 18446744073709551615',
+    readTables: (asker, schema, name) => readTables(asker, schema, name, major === 0),
+    listSchemas,
+    readDefinitions,
+    // DDL ends a transaction, and `information_schema` is read outside its snapshot.
+    viewInTransaction: () => Promise.resolve('current'),
+    unsendable: unsendable(keyOf(row, 'wide'), keyOf(row, 'yen')),
+    // Under the first the server crashes on the guard of a merge; under the second it cannot say which rows were new.
+    mergeObstacle: ['SIMULTANEOUS_ASSIGNMENT', 'EMPTY_STRING_IS_NULL']
+      .filter((mode) => modes.has(mode))
+      .map((mode) => `sql_mode=${mode}`)[0],
+    allRows: ` ${NO_LIMIT}`,
+    fence: NO_LIMIT,
     unfolded: { test: ['(select 1 from dual where ', ') = 1'] },
     lists: { empty: 'select null from dual where false' },
     // The overflow's message prints the expression, and `rand()` keeps it from being evaluated ahead of time.
@@ -163,74 +83,10 @@ async function connect(ask: Ask): Promise<Engine> {
   };
 }
 
-async function readTables(ask: Ask, wanted: readonly string[]): Promise<Table[]> {
-  const tables: Table[] = [];
-  // One schema at a time, because only an equality keeps the server from opening every table that it has.
-  for (const schema of wanted.filter((name) => !SYSTEM_SCHEMAS.has(name.toLowerCase()))) {
-    const read = async (select: string, order = '', [s, t] = ['table_schema', 'table_name']) => {
-      const sql = `select ${s} as s, ${t} as t, ${select} where ${s} = ?${order}`;
-      return groupRows(await ask(sql, [schema]), 's', 't');
-    };
-    const columns = await read(
-      'column_name as name, data_type as type, is_nullable as nullable, extra as extra, column_default as fallback from information_schema.columns',
-      ' order by ordinal_position',
-    );
-    const kinds = await read(
-      'table_type as kind, engine as engine, (select e.transactions from information_schema.engines e ' +
-        'where e.engine = tables.engine) as transactions from information_schema.tables',
-    );
-    const keys = await read(
-      'index_name as name, column_name as col, sub_part as prefix, non_unique as repeats from information_schema.statistics',
-      ' and non_unique = 0 order by seq_in_index',
-    );
-    const triggers = await read('trigger_name as name from information_schema.triggers', '', [
-      'event_object_schema',
-      'event_object_table',
-    ]);
-    for (const [key, rows] of columns)
-      tables.push(toTable(rows, kinds.get(key)?.[0] ?? {}, keys.get(key) ?? [], triggers.has(key)));
-  }
-  return tables;
-}
-
-function toTable(rows: [Row, ...Row[]], info: Row, keyRows: Row[], triggers: boolean): Table {
-  const columns = rows.map((row): Column => {
-    const extra = keyOf(row, 'extra').toLowerCase();
-    return {
-      name: keyOf(row, 'name'),
-      type: TYPES.find(([pattern]) => pattern.test(keyOf(row, 'type')))?.[1] ?? 'other',
-      nullable: keyOf(row, 'nullable') === 'YES',
-      hidden: extra.includes('invisible'),
-      computed: /on update|(virtual|stored) generated/.test(extra),
-      autoIncrement: extra.includes('auto_increment'),
-      defaulted: row.fallback !== null && keyOf(row, 'fallback') !== 'NULL',
-    };
-  });
-  const keys = [...groupRows(keyRows, 'name')].map(([name, parts]) => ({
-    primary: name === 'PRIMARY',
-    columns: parts.flatMap((part) => (part.col === null ? [] : [keyOf(part, 'col')])),
-    plain: parts.every((part) => part.col !== null && part.prefix === null),
-  }));
-  // `_rowid` reads an integer key without naming it.
-  const single = (keys.find((key) => key.primary) ?? keys[0])?.columns ?? [];
-  const key = columns.find((column) => single.length === 1 && column.name === single[0] && column.type === 'integer');
-  if (key && !columns.some((column) => column.name === '_rowid'))
-    columns.push({ ...key, name: '_rowid', hidden: true, aliasOf: key.name });
-  const view = keyOf(info, 'kind') === 'VIEW';
-  return {
-    schema: keyOf(rows[0], 's'),
-    name: keyOf(rows[0], 't'),
-    kind: view ? 'view' : 'table',
-    columns,
-    keys,
-    triggers,
-    nonTransactional: view || keyOf(info, 'transactions') === 'YES' ? undefined : keyOf(info, 'engine'),
-  };
-}
-
 export const mysql: Dialect = {
   name: 'mysql',
   connect,
+  functionsChangeSettings: false,
   language: language(new Set()),
   introspection:
     /^(?:select \* from information_schema\.(?:columns|tables) where table_name = \? and table_schema = (?:\?|database\(\))|show columns from `[^`\\?]+`(?:\.`[^`\\?]+`)?)$/,

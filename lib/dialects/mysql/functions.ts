@@ -1,5 +1,5 @@
+import { setOf } from '../../common/collections';
 import type { Language } from '../../sql/language';
-import { setOf } from '../dialect';
 
 const AGGREGATES = `avg bit_and bit_or bit_xor count group_concat json_arrayagg json_objectagg max min std stddev
   stddev_pop stddev_samp sum var_pop var_samp variance`;

@@ -1,5 +1,5 @@
+import { setOf } from '../../common/collections';
 import type { Language } from '../../sql/language';
-import { setOf } from '../dialect';
 
 const AGGREGATES = `any_value array_agg avg bit_and bit_or bit_xor bool_and bool_or corr count covar_pop covar_samp every
   json_agg json_object_agg jsonb_agg jsonb_object_agg max min mode percentile_cont percentile_disc range_agg

@@ -1,5 +1,5 @@
+import { setOf } from '../../common/collections';
 import type { Language } from '../../sql/language';
-import { setOf } from '../dialect';
 
 const AGGREGATES = `avg count group_concat json_group_array json_group_object jsonb_group_array jsonb_group_object max
   median min percentile percentile_cont percentile_disc string_agg sum total`;

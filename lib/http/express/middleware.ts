@@ -1,49 +1,22 @@
-import { asUser } from '../../context/context';
+import type { AfterResponse } from '../../common/api';
 import { EstrelaError, printable } from '../../common/errors';
-import { type Layer, type Next, stackOf } from './layers';
-import { type Endpoint, type Request, Tracker, trackerOf } from './tracker';
+import type { AmbientContext } from '../../context/ambient';
+import { followGlobalPromise } from '../../context/bluebird';
+import type { Context, UserContext } from '../../context/context';
+import { asUser } from '../../context/subject';
+import { type Next, stackOf } from './layers';
+import { type Endpoint, type Participant, type Request, Tracker, trackerOf } from './tracker';
+import { enclosingRoute, watchLayers } from './watch-layers';
 
+/** What the middleware needs of the protected instance. */
 export interface Host {
-  readonly owner: object;
+  readonly ambient: AmbientContext;
+  readonly afterResponse: AfterResponse;
+  /** Makes a bound Knex. */
+  readonly bind: (context: Context) => unknown;
   /** The APIs that the policies in force list. */
   readonly apis: () => ReadonlySet<string>;
   readonly warn: (message: string) => void;
-}
-
-type Handle = (this: Layer, request: object, response: unknown, next: Next) => void;
-type HandleError = (this: Layer, error: unknown, request: object, response: unknown, next: Next) => void;
-
-const watched = new WeakSet<object>();
-
-/**
- * Has the router's layers report to the request's tracker. Only `router` 2.3 publishes them itself, and not the
- * end of a route. Requests that have not met the middleware pass through untouched.
- */
-function watchLayers(sample: Layer | undefined): void {
-  const prototype = sample && (Object.getPrototypeOf(sample) as Record<string, unknown>);
-  if (!prototype || watched.has(prototype)) return;
-  watched.add(prototype);
-  const [onRequest, onError] =
-    'handleRequest' in prototype ? ['handleRequest', 'handleError'] : ['handle_request', 'handle_error'];
-  const [handle, handleError] = [prototype[onRequest] as Handle, prototype[onError] as HandleError];
-  prototype[onRequest] = function (request, response, next) {
-    const tracker = trackerOf(request);
-    if (!tracker) {
-      handle.call(this, request, response, next);
-      return;
-    }
-    const onward = tracker.visit(this, next);
-    tracker.run(() => handle.call(this, request, response, onward));
-  } satisfies Handle;
-  prototype[onError] = function (error, request, response, next) {
-    const tracker = trackerOf(request);
-    if (!tracker) {
-      handleError.call(this, error, request, response, next);
-      return;
-    }
-    const onward = tracker.visit(this, next);
-    tracker.run(() => handleError.call(this, error, request, response, onward));
-  } satisfies HandleError;
 }
 
 export function createMiddleware(
@@ -63,9 +36,9 @@ export function createMiddleware(
     warned.add(message);
   };
 
-  return function estrela(given, _, next) {
+  return function estrela(given, response, next) {
     const request = given as Request;
-    const { app, route } = request;
+    const { app } = request;
     if (typeof (app as unknown) !== 'function') {
       next(
         new EstrelaError(
@@ -77,16 +50,38 @@ export function createMiddleware(
     }
     if (app !== known) watchLayers(stackOf(app)[0]);
     known = app;
-    const within = route?.stack.some((layer) => layer.handle === estrela) ? route : undefined;
-    const participant = (endpoint: () => Endpoint | undefined) => ({
-      kind: 'user' as const,
+    const contextOf = (endpoint: () => Endpoint | undefined): UserContext => ({
+      kind: 'user',
       subject: () => {
         const { apis = [], partial } = endpoint() ?? {};
         if (partial) vet(partial);
         return { user: asUser(user(request as never), 'What the middleware\'s "user" function returned'), apis };
       },
     });
-    (trackerOf(request) ?? new Tracker(request)).join(host.owner, participant, within, next);
+    // A client that hangs up does not end it, or any client could stop a route half way through its writes.
+    const hasEnded = () => (response as { writableEnded?: boolean }).writableEnded === true;
+    let db: unknown;
+    const participant: Participant = ({ ambient, bound }) => {
+      if (!host.ambient.enabled) {
+        // The application may have put its own there, such as a transaction.
+        if (db === undefined || request.db === db) request.db = db = host.bind(contextOf(bound));
+        return undefined;
+      }
+      const { kind, subject } = contextOf(ambient);
+      return {
+        kind,
+        subject,
+        request: { hasEnded, afterResponse: host.afterResponse, lasting: () => contextOf(bound) },
+      };
+    };
+    const tracker = trackerOf(request);
+    if (host.ambient.enabled) followGlobalPromise();
+    (tracker ?? new Tracker(request)).join(
+      host.ambient,
+      participant,
+      tracker ? undefined : enclosingRoute(request, next),
+      next,
+    );
   };
 }
 

@@ -1,4 +1,5 @@
-import { type Context, storage, type Store } from '../../context/context';
+import type { Context } from '../../context/context';
+import { runInStore, type Store } from '../../context/storage';
 import {
   accountsFor,
   type App,
@@ -20,6 +21,8 @@ export interface Request {
   readonly route?: Route;
   /** One function for each router that the request is in. */
   readonly next?: unknown;
+  /** Under `context: 'explicit'`, its bound Knex. */
+  db?: unknown;
 }
 
 /** A route at work on a request. */
@@ -30,8 +33,11 @@ export interface Endpoint {
   readonly partial?: { readonly method: string; readonly path: string };
 }
 
-/** Makes one instance's context for a request. `endpoint` is asked at each statement. */
-export type Participant = (endpoint: () => Endpoint | undefined) => Context;
+/** Asked at each statement: for the ambient context, and for one that is bound. */
+export type Endpoints = Readonly<Record<'ambient' | 'bound', () => Endpoint | undefined>>;
+
+/** Makes one instance's ambient context for a request, if it has one. */
+export type Participant = (endpoints: Endpoints) => Context | undefined;
 
 /** One router that a request is in. */
 interface Level {
@@ -82,8 +88,8 @@ export class Tracker {
 
   /** Runs in the request's context, whatever context a callback-style middleware has left. */
   run(callback: () => void): void {
-    if (storage.getStore() === this.store) callback();
-    else storage.run(this.store, callback);
+    if (this.store.size === 0) callback();
+    else runInStore(this.store, callback);
   }
 
   /** Notes that a layer starts, and returns the `next` that notes its end. */
@@ -106,9 +112,14 @@ export class Tracker {
   /** Work that a route has started keeps that route's API after the request has moved on. */
   private enter(endpoint: Endpoint | undefined): void {
     this.endpoint = endpoint;
-    const ask = endpoint ? () => endpoint : () => this.matching();
+    const ambient = endpoint ? () => endpoint : () => this.matching();
+    // A bound instance may be made before the route is known or named, and must not miss its policies.
+    const endpoints = { ambient, bound: () => this.endpoint ?? ambient() };
     const store = new Map<object, Context>();
-    for (const [owner, participant] of this.participants) store.set(owner, participant(ask));
+    for (const [owner, participant] of this.participants) {
+      const context = participant(endpoints);
+      if (context) store.set(owner, context);
+    }
     this.store = store;
   }
 

@@ -16,7 +16,7 @@ function survives(value: unknown): boolean {
  * A queue of batches on disk. The rows are not yet masked, so the file has no name and is encrypted under a key that
  * exists only in memory.
  */
-export class Spool<Row extends object> {
+export class DiskQueue<Row extends object> {
   private readonly queue: (
     readonly Row[] | { readonly at: number; readonly length: number; readonly prototype: object | null }
   )[] = [];

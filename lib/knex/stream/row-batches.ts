@@ -1,20 +1,20 @@
 import { type Readable, Writable } from 'node:stream';
 import type { ResultRow } from '../../run/connection';
-import { Spool } from './disk-queue';
+import { DiskQueue } from './disk-queue';
 
 /** Rows in one call of a post handler. */
 const BATCH = 500;
 
 /**
  * Takes a driver's rows, and gives them out in batches as fast as they are asked for. A connection that is streaming
- * can run nothing else, so when it is needed for a lookup, `drain` moves the rest of the rows to a spool.
+ * can run nothing else, so when it is needed for a lookup, `drain` moves the rest of the rows to disk.
  */
-export class Feed {
+export class RowBatches {
   readonly sink: Writable;
   /** Settles when the driver has no more rows, for whatever reason. */
   readonly finished: Promise<void>;
   private batch: ResultRow[] = [];
-  private spool: Spool<ResultRow> | undefined;
+  private disk: DiskQueue<ResultRow> | undefined;
   private source: Readable | undefined;
   private resume: (() => void) | undefined;
   private wake: (() => void) | undefined;
@@ -31,9 +31,9 @@ export class Feed {
       write: (row: ResultRow, _, next) => {
         if (!this.discarding) this.batch.push(row);
         const full = this.batch.length >= BATCH;
-        if (full && this.spool) this.toSpool();
+        if (full && this.disk) this.toDisk();
         if (full || !whole) this.wake?.();
-        if (full && !this.spool) this.resume = next;
+        if (full && !this.disk) this.resume = next;
         else next();
       },
       final: (next) => {
@@ -50,7 +50,7 @@ export class Feed {
   };
 
   readonly drain = (): Promise<void> => {
-    this.spool ??= new Spool();
+    this.disk ??= new DiskQueue();
     this.release();
     return this.finished;
   };
@@ -59,8 +59,8 @@ export class Feed {
   async next(): Promise<readonly ResultRow[] | undefined> {
     for (;;) {
       if (this.error) throw this.error.value;
-      const spooled = this.spool?.shift();
-      if (spooled) return spooled;
+      const stored = this.disk?.shift();
+      if (stored) return stored;
       if (this.batch.length >= (this.whole && !this.done ? BATCH : 1)) {
         const { batch } = this;
         this.batch = [];
@@ -77,7 +77,7 @@ export class Feed {
   close(drains: boolean): Promise<void> {
     this.discarding = true;
     this.batch = [];
-    this.spool?.close();
+    this.disk?.close();
     this.wake?.();
     const { source } = this;
     if (drains || this.done || !source) this.release();
@@ -86,9 +86,9 @@ export class Feed {
     return this.finished;
   }
 
-  private toSpool(): void {
+  private toDisk(): void {
     try {
-      this.spool?.push(this.batch);
+      this.disk?.push(this.batch);
     } catch (error) {
       this.error = { value: error };
       this.discarding = true;

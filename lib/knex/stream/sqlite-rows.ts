@@ -1,5 +1,5 @@
-import type { Row } from '../../dialects/dialect';
-import type { Connection, QueryObject } from '../internals';
+import type { Row } from '../../catalog/reader';
+import type { DriverConnection, QueryObject } from '../internals';
 
 /** Knex streams from SQLite by reading every row first. These read one at a time. */
 
@@ -9,7 +9,7 @@ interface BetterStatement {
 }
 
 export function iterateBetterSqlite3(
-  connection: Connection,
+  connection: DriverConnection,
   { sql, bindings, options }: QueryObject,
   client: object,
 ): Iterable<Row> {
@@ -29,7 +29,10 @@ function settled<T>(call: (callback: Callback<T>) => unknown): Promise<T | undef
   return new Promise((resolve, reject) => call((error, value) => (error ? reject(error) : resolve(value))));
 }
 
-export async function* iterateSqlite3(connection: Connection, { sql, bindings }: QueryObject): AsyncIterable<Row> {
+export async function* iterateSqlite3(
+  connection: DriverConnection,
+  { sql, bindings }: QueryObject,
+): AsyncIterable<Row> {
   const database = connection as {
     prepare(sql: string, bindings: unknown, callback: Callback<never>): Sqlite3Statement;
   };

@@ -1,30 +1,20 @@
-import type { Column } from '../../catalog/catalog';
-import {
-  type Block,
-  type Body,
-  type Flow,
-  isAggregated,
-  type Relation,
-  sameColumn,
-  type TableRef,
-} from '../../sql/analysis';
+import type { Column } from '../../catalog/table';
+import { type Block, type Body, type Flow, isAggregated, sameColumn, type TableRef } from '../../sql/analysis';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
+import { type Appearance, isSameAppearance } from './appearances';
 
-/** One appearance of a table in the result: a reference, and the derived tables and CTEs that its rows come through. */
-export interface Appearance {
-  readonly ref: TableRef;
-  readonly via: readonly Relation[];
-}
-
-export function isSameAppearance(a: Appearance, b: Appearance): boolean {
-  return (
-    a.ref === b.ref && a.via.length === b.via.length && a.via.every((relation, index) => relation === b.via[index])
-  );
+interface ExtraValue {
+  readonly expression: string;
+  /** The column that it is computed from, to be added to a `group by` beside it. */
+  readonly source?: string;
+  readonly groupable: boolean;
+  /** What it is where a derived table around it has no row. */
+  readonly missing?: string;
 }
 
 /** Adds the columns that a post handler needs to the statement, through every select between the table and the result. */
-export class Carrier {
+export class ExtraColumns {
   private readonly added = new Map<Block, Map<string, string>>();
 
   constructor(private readonly rewriter: Rewriter) {}
@@ -33,29 +23,52 @@ export class Carrier {
     return this.added.size > 0;
   }
 
-  /** Whether more columns of this table can be selected without changing which rows come back. */
-  canCarry({ ref, via }: Appearance): boolean {
+  /**
+   * Whether more columns of this table can be selected without changing which rows come back. A `settled` one follows
+   * from a column that the result already has.
+   */
+  canAdd({ ref, via }: Appearance, settled = false): boolean {
     const blocks = [ref.block, ...via.map((relation) => relation.block)];
     return (
       blocks.at(-1) === this.rewriter.analysis.top &&
       via.every(({ body }, level) => body && body.block === blocks[level] && this.canWiden(body, false)) &&
-      blocks.every((block, level) => this.keepsRowsApart(block, { ref, via: via.slice(0, level) }))
+      blocks.every((block, level) =>
+        settled ? !block.select?.rollup : this.keepsRowsApart(block, { ref, via: via.slice(0, level) }),
+      )
     );
   }
 
+  /** Whether a table can gain a column without the statement showing it anywhere but in its result. */
+  canWidenTable({ block, starred, wholeRow, node }: TableRef): boolean {
+    return !wholeRow && (!starred || (!node.columnAliases && this.showsInResult(block)));
+  }
+
   /** Returns the name under which the column arrives in the result. */
-  carry({ ref, via }: Appearance, column: Column): string {
+  addColumn(appearance: Appearance, column: Column): string {
+    const { ref } = appearance;
     const { engine } = this.rewriter;
     const unaliased = !ref.block.select && engine.syntax.features.has('unaliased-returning');
-    let name = this.add(ref.block, unaliased ? engine.quote(column.name) : this.rewriter.column(ref, column), column);
+    const expression = unaliased ? engine.quote(column.name) : this.rewriter.column(ref, column);
+    // Not every type can be grouped by, and PostgreSQL knows anyway that a primary key settles the rest.
+    const groupable = column.type !== 'other';
+    return this.addValue(appearance, { expression, source: groupable ? expression : undefined, groupable });
+  }
+
+  /** The same for any value of the table's own select. */
+  addValue({ ref, via }: Appearance, { expression, source, groupable, missing }: ExtraValue): string {
+    let name = this.add(ref.block, expression, source);
     for (const relation of via) {
-      const qualifier = relation.name === undefined ? '' : `${this.rewriter.engine.quote(relation.name)}.`;
-      name = this.add(relation.block, qualifier + name, column);
+      const inner = relation.name === undefined ? name : `${this.rewriter.engine.quote(relation.name)}.${name}`;
+      name = this.add(
+        relation.block,
+        missing === undefined ? inner : `coalesce(${inner}, ${missing})`,
+        groupable ? inner : undefined,
+      );
     }
     return name;
   }
 
-  private add(block: Block, expression: string, column: Column): string {
+  private add(block: Block, expression: string, grouped: string | undefined): string {
     const { rewriter } = this;
     const names = this.added.get(block) ?? new Map<string, string>();
     this.added.set(block, names);
@@ -68,9 +81,8 @@ export class Carrier {
     rewriter.edits.insert(end, Rank.Column, [`, ${expression} as ${name}${rewriter.gap(end)}`]);
     for (const list of block.body?.columnLists ?? [])
       rewriter.edits.insert(list.at(-1)?.end ?? 0, Rank.Column, [`, ${name}`]);
-    // Not every type can be grouped by, and PostgreSQL knows anyway that a primary key settles the rest.
-    if (rewriter.engine.capabilities.has('strict-grouping') && column.type !== 'other')
-      rewriter.addToGroupBy(block, expression);
+    if (rewriter.engine.capabilities.has('strict-grouping') && grouped !== undefined)
+      rewriter.addToGroupBy(block, grouped);
     return name;
   }
 
@@ -86,9 +98,11 @@ export class Carrier {
   /** A column added to a body shows in every `*` that reads it, and that must change nothing but the width of the result. */
   private canWiden(body: Body, throughStar: boolean): boolean {
     if (body.rigid || body.columnLists.some((list) => throughStar || list.length !== body.outputs.length)) return false;
-    return [...body.starredIn].every((block) => {
-      if (block.ordinals || block.select?.distinct || isAggregated(block)) return false;
-      return block === this.rewriter.analysis.top || (block.body?.read === true && this.canWiden(block.body, true));
-    });
+    return [...body.starredIn].every((block) => this.showsInResult(block));
+  }
+
+  private showsInResult(block: Block): boolean {
+    if (block.ordinals || block.select?.distinct || isAggregated(block)) return false;
+    return block === this.rewriter.analysis.top || (block.body?.read === true && this.canWiden(block.body, true));
   }
 }

@@ -1,12 +1,13 @@
-import { type Column, type Table, visibleColumns } from '../../catalog/catalog';
-import { EstrelaError, printable } from '../../common/errors';
+import type { Column, Table } from '../../catalog/table';
+import { groupBy } from '../../common/collections';
 import type { Applied } from '../../policy/get-policy';
 import type { Policy } from '../../policy/policy';
-import { type Analysis, type Output, type Role, sameColumn } from '../../sql/analysis';
+import { type Output, sameColumn } from '../../sql/analysis';
 import { Unsupported } from '../../sql/refusal';
-import { type Appearance, Carrier, isSameAppearance } from './extra-columns';
 import type { Rewriter } from '../rewriter';
-import { groupBy } from '../uses';
+import { type Appearance, appearancesOf, isOptional, isSameAppearance, unreachable } from './appearances';
+import { ExtraColumns } from './extra-columns';
+import { addAbsenceColumn } from './presence';
 
 /** A column of the result: one of the statement's own, by position, or one that was added for a handler, by name. */
 export type Locator = number | string;
@@ -20,11 +21,13 @@ export interface PostStep {
     readonly name: string;
     readonly places: readonly Locator[];
     readonly change: 'kept' | 'ignored' | 'forbidden';
+    /** The handler needs it and an earlier one has seen it, so it is read from a copy that was taken before any ran. */
+    readonly fromCopy: boolean;
   }[];
   /** Masked columns that could not be fetched, and that the handler may therefore set in vain. */
   readonly idle: readonly string[];
-  /** Under an outer join: the row is there if any of these is not null. */
-  readonly presence?: readonly Locator[];
+  /** Under an outer join: the added column that is 1 where the table has no row. */
+  readonly absence?: string;
 }
 
 export interface PostPlan {
@@ -34,117 +37,89 @@ export interface PostPlan {
   readonly widened: boolean;
 }
 
-const ROLES: Readonly<Record<Exclude<Role, 'select'>, string>> = {
-  filter: 'filters or joins on',
-  sort: 'sorts by',
-  group: 'groups by',
-  distinct: 'takes distinct values of',
-  expression: 'computes with',
-  'set operation': 'puts into a set operation',
-  copy: 'copies',
-};
-
-/** Rule 6: anything but selecting a masked column would reveal its true value. */
-export function refuseMaskedUses({ uses }: Analysis, applied: readonly Applied[]): void {
-  for (const { bound, table, masks } of applied) {
-    const { name, filterable } = bound.policy;
-    for (const { ref, column, role } of masks.length > 0 ? uses : []) {
-      const tolerable = role === 'filter' || role === 'sort';
-      if (role === 'select' || ref.table !== table || !masks.includes(column) || (filterable && tolerable)) continue;
-      const advice = tolerable
-        ? ', or accept that with "filterable: true" on the policy'
-        : role === 'distinct'
-          ? ": group by the table's key, or use whereExists, in place of distinct"
-          : '';
-      const message = `The statement ${ROLES[role]} ${table.name}.${column.name}, which would reveal what the policy "${name}" masks. Select the column as it is${advice}.`;
-      throw new EstrelaError('MASKED_USE', printable(message), { policy: name });
-    }
-  }
-}
-
 export function planPost(rewriter: Rewriter, applied: readonly Applied[]): PostPlan | undefined {
   if (applied.length > 0) refuseRenamedColumns(rewriter);
-  const { outputs } = rewriter.analysis;
-  const carrier = new Carrier(rewriter);
-  const carried = new Map<Appearance, Map<Column, string>>();
-  const appearances: Appearance[] = [];
+  const { analysis } = rewriter;
+  const extra = new ExtraColumns(rewriter);
+  const results: ResultColumns[] = [];
   const steps: PostStep[] = [];
-
   for (const entry of applied) {
-    const triggers = new Set(entry.fields.map((field) => field.column));
-    const own = new Set<Appearance>();
-    for (const flow of outputs.flatMap((output) => output.flows)) {
-      if (flow.ref.table !== entry.table || !triggers.has(flow.column)) continue;
-      if (flow.how === 'detached') throw unreachable(entry, flow, 'come through a set operation or a subquery');
-      const known = appearances.find((each) => isSameAppearance(each, flow));
-      if (!known) appearances.push(flow);
-      own.add(known ?? flow);
-    }
-    for (const appearance of own) {
-      const names = carried.get(appearance) ?? new Map<Column, string>();
-      carried.set(appearance, names);
-      const fetch = (column: Column) =>
-        names.get(column) ?? names.set(column, carrier.carry(appearance, column)).get(column);
-      steps.push(planStep(rewriter, entry, appearance, carrier.canCarry(appearance) ? fetch : () => undefined, names));
+    for (const appearance of appearancesOf(analysis, entry)) {
+      let columns = results.find((each) => isSameAppearance(each.appearance, appearance));
+      if (!columns) results.push((columns = new ResultColumns(rewriter, extra, appearance, entry)));
+      steps.push(planStep(entry, columns));
     }
   }
   if (steps.length === 0) return undefined;
   refuseUncertainOrder(rewriter, steps);
-  return { steps, names: outputs.map((output) => output.name), widened: carrier.used };
+  return { steps, names: analysis.outputs.map((output) => output.name), widened: extra.used };
 }
 
-function planStep(
-  rewriter: Rewriter,
-  entry: Applied,
-  appearance: Appearance,
-  fetch: (column: Column) => string | undefined,
-  fetched: ReadonlyMap<Column, string>,
-): PostStep {
-  const { bound, table, masks } = entry;
-  const { outputs } = rewriter.analysis;
-  const asStored = outputs.flatMap((output, index) => {
-    const flow = sameColumn(output);
-    return flow && isSameAppearance(flow, appearance) ? [{ column: flow.column, index }] : [];
-  });
-  const selected = groupBy(asStored, ({ column }) => column);
-  // Rows are objects, so a column can be overwritten by another of the same name. A handler must not decide on such a value.
-  const isReliable = reliability(rewriter, outputs);
-  const placesOf = (column: Column): Locator[] => {
-    const own = (selected.get(column) ?? []).map(({ index }) => index);
-    const reliable = own.find(isReliable);
-    const first = reliable ?? fetch(column);
-    const extra = fetched.get(column);
-    return first === undefined ? [] : [...new Set<Locator>([first, ...own, ...(extra === undefined ? [] : [extra])])];
-  };
-  const required = (column: Column): Locator[] => {
-    const places = placesOf(column);
-    if (places.length > 0) return places;
-    throw unreachable(
-      entry,
-      appearance,
-      `are merged by "distinct" or "group by", or cannot take the column "${column.name}" that it needs`,
+/** Where the columns of one appearance are in the result. The handlers of its table share them. */
+class ResultColumns {
+  /** The statement's own outputs that are a column as stored, by position. */
+  readonly selected: ReadonlyMap<Column, readonly number[]>;
+  /** The columns that the handlers so far are given. */
+  readonly seen = new Set<Column>();
+  readonly absence: string | undefined;
+  private readonly fetched = new Map<Column, string>();
+  private readonly isReliable: (index: number) => boolean;
+
+  constructor(
+    rewriter: Rewriter,
+    private readonly extra: ExtraColumns,
+    readonly appearance: Appearance,
+    first: Applied,
+  ) {
+    const { outputs } = rewriter.analysis;
+    const asStored = outputs.flatMap((output, index) => {
+      const flow = sameColumn(output);
+      return flow && isSameAppearance(flow, appearance) ? [{ column: flow.column, index }] : [];
+    });
+    this.selected = new Map(
+      [...groupBy(asStored, ({ column }) => column)].map(([column, group]) => [
+        column,
+        group.map(({ index }) => index),
+      ]),
     );
-  };
+    this.isReliable = reliability(rewriter, outputs);
+    this.absence = isOptional(appearance)
+      ? addAbsenceColumn(rewriter, extra, appearance, [...this.selected.keys()], first)
+      : undefined;
+  }
 
-  const declared = bound.masks(table);
-  const needs = bound.needs(table);
-  const columns = [...new Set([...selected.keys(), ...needs, ...declared])].map((column) => ({
-    name: column.name,
-    places:
-      needs.includes(column) || (selected.has(column) && declared.includes(column))
-        ? required(column)
-        : placesOf(column),
-    change: masks.includes(column)
-      ? ('kept' as const)
-      : declared.includes(column)
-        ? ('ignored' as const)
-        : ('forbidden' as const),
-  }));
+  /** Rows are objects, so a column can be overwritten by another of the same name. A handler must not decide on such a value. */
+  placesOf(column: Column): Locator[] {
+    const own = this.selected.get(column) ?? [];
+    const first = own.find(this.isReliable) ?? this.fetch(column);
+    return first === undefined ? [] : [...new Set<Locator>([first, ...own])];
+  }
 
-  const optional = appearance.ref.optional || appearance.via.some((relation) => relation.optional);
-  const solid = visibleColumns(table).filter((column) => !column.nullable);
-  const witness = solid.find((column) => selected.has(column) || needs.includes(column)) ?? solid[0];
-  const witnesses = witness ? [witness] : visibleColumns(table);
+  private fetch(column: Column): string | undefined {
+    if (!this.fetched.has(column) && this.extra.canAdd(this.appearance))
+      this.fetched.set(column, this.extra.addColumn(this.appearance, column));
+    return this.fetched.get(column);
+  }
+}
+
+function planStep(entry: Applied, result: ResultColumns): PostStep {
+  const { bound, table, masks } = entry;
+  const { selected, seen } = result;
+  const [declared, needs] = [bound.masks(table), bound.needs(table)];
+  const columns = [...new Set([...selected.keys(), ...needs, ...declared])].map((column) => {
+    const places = result.placesOf(column);
+    if (places.length === 0 && (needs.includes(column) || (selected.has(column) && declared.includes(column)))) {
+      throw unreachable(
+        entry,
+        result.appearance,
+        `are merged by "distinct" or "group by", or cannot take the column "${column.name}" that it needs`,
+      );
+    }
+    const change = masks.includes(column) ? 'kept' : declared.includes(column) ? 'ignored' : 'forbidden';
+    const fromCopy = needs.includes(column) && seen.has(column);
+    seen.add(column);
+    return { name: column.name, places, change, fromCopy } as const;
+  });
   return {
     policy: bound.policy,
     table,
@@ -152,7 +127,7 @@ function planStep(
     idle: columns
       .filter((column) => column.places.length === 0 && column.change !== 'forbidden')
       .map((column) => column.name),
-    presence: optional ? witnesses.flatMap((column) => required(column).slice(0, 1)) : undefined,
+    absence: result.absence,
   };
 }
 
@@ -197,12 +172,4 @@ function refuseUncertainOrder({ analysis, catalog }: Rewriter, steps: readonly P
       );
     }
   }
-}
-
-function unreachable({ bound, table }: Applied, { ref }: Appearance, how: string): Unsupported {
-  return new Unsupported(
-    `rows of "${table.name}" for the post policy "${bound.policy.name}", as they ${how},`,
-    ref.node.start,
-    "Select the table's rows as they are, with its key and under distinct names, or state the rule as a pre policy.",
-  );
 }

@@ -1,7 +1,25 @@
-import type { Column } from '../../catalog/catalog';
-import type { TableRef } from '../../sql/analysis';
+import type { Column } from '../../catalog/table';
+import type { Applied } from '../../policy/get-policy';
+import type { Analysis, TableRef } from '../../sql/analysis';
 import { Unsupported } from '../../sql/refusal';
 import type { Rewriter } from '../rewriter';
+
+/** The least size of a group, for each reference whose policies set one. */
+export function groupSizes({ refs }: Analysis, applied: readonly Applied[]): Map<TableRef, number> {
+  const sizeOf = (ref: TableRef) =>
+    Math.max(
+      0,
+      ...applied.map(
+        ({
+          bound: {
+            policy: { trigger },
+          },
+          table,
+        }) => (table === ref.table && trigger.kind === 'aggregate' ? (trigger.minGroupSize ?? 0) : 0),
+      ),
+    );
+  return new Map(refs.map((ref) => [ref, sizeOf(ref)] as const).filter(([, size]) => size > 0));
+}
 
 /** The columns that `minGroupSize` counts. None if the table is alone in its block, where every row counts once. */
 export function countedColumns(rewriter: Rewriter, ref: TableRef): readonly Column[] {

@@ -1,25 +1,35 @@
-import type { Column } from '../../catalog/catalog';
+import type { Column } from '../../catalog/table';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { Merge } from '../../sql/tree';
-import type { Channel } from '../../run/connection';
 import { type Edits, Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { type Part, sql } from '../template';
-import type { Denials, TargetRules } from './rules';
+import { type Denials, uncheckable } from './denials';
+import { ADDED } from './returning';
 import type { StoredRows } from './stored-rows';
+import { conflictDenial, type TargetRules } from './target-rules';
 
 /** What became of one row of an upsert. */
-export type Fate = 'inserted' | 'changed' | 'unchanged';
+export type UpsertOutcome = 'inserted' | 'changed' | 'unchanged';
 
-/** Learns which rows of an upsert met a row that existed. */
-export interface PathTracker {
+/** How to learn which rows of an upsert met a row that existed. */
+export interface MergeTracking {
+  /** Statements to run before the write, and after it. */
+  readonly before: readonly string[];
+  readonly after: readonly string[];
+  /** Selects each row's key `k` and its `outcome`. Without it, the digests in `returning` tell. */
+  readonly log?: string;
   readonly returning: Readonly<Record<string, readonly Part[]>>;
-  readonly start: (channel: Channel) => Promise<unknown>;
-  readonly finish: (channel: Channel) => Promise<(key: string, read: (name: string) => unknown) => readonly Fate[]>;
 }
 
 /** MySQL's merge has no `where`, so a condition rides on an assignment of a column to itself. */
 function rider(rewriter: Rewriter, { ref }: TargetRules, column: Column | undefined, condition: Part[]): Part[] {
+  const { mergeObstacle } = rewriter.engine;
+  if (mergeObstacle !== undefined)
+    throw uncheckable(
+      ref.table,
+      `the connection has ${mergeObstacle}. Leave that mode out, or update and insert separately.`,
+    );
   const name = column ? rewriter.column(ref, column) : '';
   return sql`${name} = if(${condition}, ${name}, ${name}), `;
 }
@@ -29,9 +39,7 @@ export function guardMerge(rewriter: Rewriter, rules: TargetRules, merge: Merge,
   const { ref, conflict } = rules;
   if (!conflict || conflict.filters.length === 0) return;
   const permitted = rewriter.condition(ref, conflict.filters);
-  const raise = denials.raise(
-    denials.add(conflict.refusal, conflict.filters.find((filter) => filter.policy)?.policy?.name),
-  );
+  const raise = denials.raise(denials.add(conflictDenial(conflict)));
   if (!merge.where) {
     rewriter.edits.insert(
       merge.start,
@@ -46,48 +54,36 @@ export function guardMerge(rewriter: Rewriter, rules: TargetRules, merge: Merge,
 }
 
 /** On MariaDB the merge leaves a digest of the old values in a variable, which `returning` reads and clears for each row. */
-export function trackByVariable(rewriter: Rewriter, edits: Edits, rules: TargetRules, merge: Merge): PathTracker {
+export function trackByVariable(rewriter: Rewriter, edits: Edits, rules: TargetRules, merge: Merge): MergeTracking {
   const variable = `@${RESERVED_PREFIX}before`;
-  const [before, after] = [`${RESERVED_PREFIX}before`, `${RESERVED_PREFIX}after`];
   const columns = rules.conflict?.written.columns ?? [];
   const digest = `md5(concat_ws(',', ${columns.map((column) => `ifnull(md5(${rewriter.column(rules.ref, column)}), '')`).join(', ')}))`;
   edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, columns[0], [`(${variable} := ${digest}) = ''`]));
   return {
     returning: {
-      [before]: [`concat(${variable})`],
-      [after]: [digest],
+      [ADDED.before]: [`concat(${variable})`],
+      [ADDED.after]: [digest],
       [`${RESERVED_PREFIX}cleared`]: [`${variable} := ''`],
     },
-    start: (channel) => channel.ask(`set ${variable} = ''`),
-    finish: () =>
-      Promise.resolve((_, read) => {
-        const old = String(read(before));
-        return [old === '' ? 'inserted' : old === String(read(after)) ? 'unchanged' : 'changed'];
-      }),
+    before: [`set ${variable} = ''`],
+    after: [],
   };
 }
 
 /** On SQLite temporary triggers log the path of each row. Rolling back removes them too. */
-export function trackByTrigger(stored: StoredRows): PathTracker {
+export function trackByTrigger(stored: StoredRows): MergeTracking {
   const log = `${RESERVED_PREFIX}paths`;
-  const paths = { insert: 'inserted', update: 'changed' };
+  const outcomes = Object.entries<UpsertOutcome>({ insert: 'inserted', update: 'changed' });
   return {
     returning: {},
-    start: async (channel) => {
-      await channel.ask(`create temp table ${log} (k, fate)`);
-      for (const [event, fate] of Object.entries(paths)) {
-        await channel.ask(
-          `create temp trigger ${log}_${event} after ${event} on ${stored.table} begin insert into ${log} values (${stored.literal('new')}, '${fate}'); end`,
-        );
-      }
-    },
-    finish: async (channel) => {
-      const fates = new Map<string, Fate[]>();
-      for (const { k, fate } of await channel.ask(`select distinct k, fate from temp.${log}`))
-        fates.set(String(k), [...(fates.get(String(k)) ?? []), fate as Fate]);
-      for (const event of Object.keys(paths)) await channel.ask(`drop trigger temp.${log}_${event}`);
-      await channel.ask(`drop table temp.${log}`);
-      return (key) => fates.get(key) ?? ['inserted', 'changed'];
-    },
+    before: [
+      `create temp table ${log} (k, outcome)`,
+      ...outcomes.map(
+        ([event, outcome]) =>
+          `create temp trigger ${log}_${event} after ${event} on ${stored.name} begin insert into ${log} values (${stored.literal('new')}, '${outcome}'); end`,
+      ),
+    ],
+    log: `select distinct k, outcome from temp.${log}`,
+    after: [...outcomes.map(([event]) => `drop trigger temp.${log}_${event}`), `drop table temp.${log}`],
   };
 }

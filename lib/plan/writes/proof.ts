@@ -1,10 +1,11 @@
-import type { Column } from '../../catalog/catalog';
+import type { Column } from '../../catalog/table';
+import type { Engine } from '../../dialects/dialect';
 import { sameColumn, type Written } from '../../sql/analysis';
-import type { Token } from '../../sql/read/lexer';
 import { conjuncts, contains, type Expression, isOperation, unbracketed } from '../../sql/tree';
-import { isBindable, List } from '../statement';
-import { attributeOf, columnsRead, type Condition, type Filter } from '../conditions/condition';
-import { attributeValue, type Values } from '../template';
+import { attributeOf, attributeValue } from '../conditions/bound-values';
+import { columnsRead, type Condition, type Filter } from '../conditions/condition';
+import { bindingIndexes, isBindable, List } from '../statement';
+import type { Values } from '../template';
 import { feeds } from './self-reference';
 
 /** Whether rows pass a check, judged from the values alone. Undefined where the database has to decide. */
@@ -39,13 +40,6 @@ function combine<Item>(items: readonly Item[], decisive: boolean, judge: (item: 
     if (verdict === undefined) result = undefined;
   }
   return result;
-}
-
-/** The position of each placeholder among the bindings, by its offset in the text. */
-export function bindingIndexes(parameters: readonly Token[]): Map<number, number> {
-  return new Map(
-    parameters.filter((token) => token.kind === 'placeholder').map((token, index) => [token.start, index]),
-  );
 }
 
 /** Reads a literal or a binding. Anything else is a symbol, which equals nothing. */
@@ -89,10 +83,11 @@ export interface Evidence {
   readonly indexes: ReadonlyMap<number, number>;
   /** The engine stores a value as given or fails, and never adjusts it. */
   readonly exact: boolean;
+  readonly engine: Engine;
 }
 
 /** With `held`, the rows satisfied the condition before the write. */
-export function prove(check: Filter, { written, indexes, exact }: Evidence, held: boolean): Proof {
+export function prove(check: Filter, { written, indexes, exact, engine }: Evidence, held: boolean): Proof {
   const { condition, source = 0 } = check;
   const { table } = written.ref;
   if (!condition) return () => held || undefined;
@@ -105,7 +100,16 @@ export function prove(check: Filter, { written, indexes, exact }: Evidence, held
   if (!written.rows) return undecided;
 
   const own = bindingIndexes(condition.parsed.parameters);
-  const tests = open.map((part) => testOf(part, condition, (operand) => operandOf(operand, condition, own, source)));
+  const operandOf = (operand: Expression, list = false): Operand => {
+    if (operand.kind !== 'value' || operand.type !== 'attribute') return constantOf(operand, own, source);
+    const attribute = attributeOf(
+      operand.text,
+      { policy: condition.policy, engine, expected: condition.expected.get(operand.start) },
+      list,
+    );
+    return (values) => attributeValue(attribute, values.subject);
+  };
+  const tests = open.map((part) => testOf(part, condition, operandOf));
   const positions = new Map(written.columns.map((column, index) => [column, index]));
   const rows = written.rows.map((row) => row.map((cell) => constantOf(cell, indexes, 0)));
   return (values) =>
@@ -120,18 +124,11 @@ export function prove(check: Filter, { written, indexes, exact }: Evidence, held
     });
 }
 
-function operandOf(
-  expression: Expression,
-  { policy }: Condition,
-  indexes: ReadonlyMap<number, number>,
-  source: number,
-): Operand {
-  if (expression.kind !== 'value' || expression.type !== 'attribute') return constantOf(expression, indexes, source);
-  const attribute = attributeOf(expression.text, policy);
-  return (values) => attributeValue(attribute, values.subject);
-}
-
-function testOf(written: Expression, condition: Condition, operand: (expression: Expression) => Operand): RowTest {
+function testOf(
+  written: Expression,
+  condition: Condition,
+  operand: (expression: Expression, list?: boolean) => Operand,
+): RowTest {
   const part = unbracketed(written);
   if (part.kind !== 'operation') return undecided;
   if (isOperation(part, 'and') || part.operators.every((operator) => operator === 'or')) {
@@ -144,7 +141,7 @@ function testOf(written: Expression, condition: Condition, operand: (expression:
   if (more !== undefined || !left || !right) return undecided;
   const columnOf = (side: Expression) => {
     const flow = side.kind === 'column' ? sameColumn(condition.analysis.sites.get(side)?.output) : undefined;
-    return flow?.ref === condition.subject ? flow?.column : undefined;
+    return flow?.ref === condition.row ? flow?.column : undefined;
   };
 
   if (operator === 'is not' && right.kind === 'value' && right.text === 'null') {
@@ -159,7 +156,8 @@ function testOf(written: Expression, condition: Condition, operand: (expression:
   const column = columnOf(near);
   const compare = COMPARISONS[operator];
   if (!column || !compare) return undecided;
-  const others = (operator === 'in' && isOperation(far, '()') ? far.operands : [far]).map(operand);
+  const listed = operator === 'in' && isOperation(far, '()') ? far.operands : undefined;
+  const others = (listed ?? [far]).map((each) => operand(each, listed?.length === 1));
   return (values, cell) => {
     const stored = canonical(column, cell(column));
     const given = others.map((other) => other(values));

@@ -1,20 +1,19 @@
-import type { Column } from '../../catalog/catalog';
+import type { Column } from '../../catalog/table';
 import type { Expression } from '../../sql/tree';
-import type { Channel } from '../../run/connection';
-import { renderFilters } from '../conditions/condition';
+import { renderFilters } from '../conditions/render';
 import type { Edits } from '../edits';
 import type { Rewriter } from '../rewriter';
-import { joinParts, type Part, sql, Template, type Values } from '../template';
-import { denied, type TargetRules, uncheckable } from './rules';
+import { joinParts, type Part, sql, Template } from '../template';
+import { type Denial, uncheckable } from './denials';
 import type { StoredRows } from './stored-rows';
+import { conflictDenial, type TargetRules } from './target-rules';
 
-/** The rows that a `replace` is about to delete, found and judged. */
-export interface Displacement {
-  /** For each new row, how many stand in its way. */
-  readonly counts: readonly number[];
-  readonly total: number;
-  /** Throws if the write has deleted any row besides. */
-  readonly confirm: (survivors: number) => Promise<void>;
+export interface Replace {
+  /** For each new row, selects the key `k` of those that stand in its way, and whether each is `permitted`. */
+  readonly lookups: readonly (Template | undefined)[];
+  readonly denial: Denial;
+  /** The engine deletes those rows itself, and the table is counted before and after. */
+  readonly counts: boolean;
 }
 
 /**
@@ -22,19 +21,14 @@ export interface Displacement {
  * Lest one be missed, or arrive meanwhile: on MySQL they are deleted by key and the `replace` becomes an `insert`,
  * which fails on any other; on SQLite, which has one writer, the table's rows are counted before and after.
  */
-export function planDisplacement(
-  rewriter: Rewriter,
-  edits: Edits,
-  rules: TargetRules,
-  stored: StoredRows,
-): (channel: Channel, values: Values) => Promise<Displacement> {
+export function planReplace(rewriter: Rewriter, edits: Edits, rules: TargetRules, stored: StoredRows): Replace {
   const { engine } = rewriter;
   const { main, conflict, write } = rules;
   const counts = engine.capabilities.has('single-writer');
   const reads = rewriter.analysis.blocks.some(({ select }) => select?.from);
   if (!main.written.rows || reads)
     throw uncheckable(
-      rules,
+      rules.ref.table,
       'the rows that it replaces cannot be told from a select. List the values, or use onConflict().merge().',
     );
   if (!counts) edits.replace(write.node.verb, ['insert']);
@@ -46,36 +40,10 @@ export function planDisplacement(
     const matches = rules.ref.table.keys.flatMap((key) =>
       key.plain ? matchOf(rewriter, rules, stored, key.columns, row) : [],
     );
-    const text = sql`select ${stored.literal(stored.placement.qualifier)} as k, ${permitted} as permitted from ${stored.from} where ${joinParts(matches, ' or ')}${stored.lock}`;
+    const text = sql`select ${stored.literal(stored.placement.qualifier)} as k, ${permitted} as permitted from ${stored.from} where ${joinParts(matches, ' or ')}${stored.tail}`;
     return matches.length === 0 ? undefined : new Template(text, engine);
   });
-
-  return async (channel, values) => {
-    const size = async () => Number((await channel.ask(`select count(*) as n from ${stored.table}`))[0]?.n);
-    const found: string[][] = [];
-    for (const lookup of lookups) {
-      const statement = lookup?.render(values);
-      const rows = statement ? await channel.ask(statement.sql, statement.bindings) : [];
-      if (rows.some((row) => Number(row.permitted) !== 1))
-        throw denied(conflict?.refusal ?? '', conflict?.filters.find((filter) => filter.policy)?.policy?.name);
-      found.push(rows.map((row) => String(row.k)));
-    }
-    const keys = new Set(found.flat());
-    const before = counts ? await size() : 0;
-    if (!counts && keys.size > 0)
-      await channel.ask(`delete from ${stored.table} where ${stored.tuple(stored.table)} in (${stored.list(keys)})`);
-    return {
-      counts: found.map((each) => each.length),
-      total: keys.size,
-      confirm: async (survivors) => {
-        if (counts && (await size()) !== before - keys.size + survivors)
-          throw uncheckable(
-            rules,
-            'it replaces a row through a key whose values it does not spell out. Use onConflict().merge().',
-          );
-      },
-    };
-  };
+  return { lookups, counts, denial: conflict ? conflictDenial(conflict) : [''] };
 }
 
 /** The condition that a stored row has this row's values in a unique key. None if the statement does not spell them out. */

@@ -1,7 +1,6 @@
+import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { WriteNode } from '../../sql/tree';
-import type { Result, ResultRow } from '../../run/connection';
 import { type Edits, Rank } from '../edits';
-import { plainLayout } from '../../run/post/layout';
 import { joinParts, type Part, sql } from '../template';
 
 /** Has a write return more columns, by their names. */
@@ -15,8 +14,13 @@ export function addReturning(edits: Edits, node: WriteNode, columns: Readonly<Re
   edits.insert(at, Rank.Returning, sql`${last ? ', ' : ' returning '}${list} `);
 }
 
-/** Reads the columns that `addReturning` added. */
-export function addedColumns(result: Result): (row: ResultRow, name: string) => unknown {
-  const layout = plainLayout(result);
-  return (row, name) => row[layout.keyOf(name) ?? name];
-}
+/** The names of the columns that checks add. */
+export const ADDED = {
+  verdict: `${RESERVED_PREFIX}verdict`,
+  shown: `${RESERVED_PREFIX}shown`,
+  address: `${RESERVED_PREFIX}address`,
+  key: `${RESERVED_PREFIX}key`,
+  id: `${RESERVED_PREFIX}id`,
+  before: `${RESERVED_PREFIX}before`,
+  after: `${RESERVED_PREFIX}after`,
+} as const;

@@ -1,12 +1,13 @@
-import type { Column } from '../../catalog/catalog';
-import { type Engine, type Row, qualifiedName } from '../../dialects/dialect';
+import type { Column, Table } from '../../catalog/table';
+import { type Engine, qualifiedName } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
-import type { Channel } from '../../run/connection';
-import { columnsRead, type Filter, type Placement, renderFilters } from '../conditions/condition';
+import { columnsRead, type Filter } from '../conditions/condition';
+import { type Placement, renderFilters } from '../conditions/render';
 import type { Rewriter } from '../rewriter';
-import { joinParts, type Part, sql, Template, type Values } from '../template';
-import { type Denials, type PathRules, type TargetRules, uncheckable, wasFilter } from './rules';
+import { joinParts, type Part, sql, Template } from '../template';
+import { type Denial, Denials, uncheckable } from './denials';
 import { feeds } from './self-reference';
+import { type PathRules, type TargetRules, wasFilter } from './target-rules';
 
 const ROW = `${RESERVED_PREFIX}row`;
 
@@ -14,72 +15,79 @@ const ROW = `${RESERVED_PREFIX}row`;
 const LITERAL = String.raw`(?:-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|(?:_utf8mb4 )?[xX]'[\dA-F]*'|'[^'\\]*(?:''[^'\\]*)*')`;
 const KEY = new RegExp(`^${LITERAL}(?:,${LITERAL})*$`);
 
-export interface Judgement {
-  readonly main: unknown;
-  readonly conflict: unknown;
-  readonly shown: boolean;
-}
-
-/** Finds the rows that a write has stored by their keys, and judges them as they stand in the table. */
+/** The SQL that finds the rows of a write by their keys, and judges them as they stand in the table. */
 export class StoredRows {
+  readonly table: Table;
   readonly key: readonly Column[];
   /** The table with its schema, and with the alias that `placement` knows. */
-  readonly table: string;
+  readonly name: string;
   readonly from: string;
   readonly placement: Placement;
-  /** Makes a select read the current rows and hold them. */
-  readonly lock: string;
+  /** Ends a select, so that it reads all current rows and holds them. */
+  readonly tail: string;
+  /** Selects `k`, the verdicts `main` and `conflict`, and `shown`, for the rows whose keys are in its slot. */
+  readonly judging: Template;
+  readonly denials: readonly Denial[];
+  private readonly engine: Engine;
   private readonly keys: NonNullable<Engine['keys']>;
-  private readonly judging: Template;
 
   constructor(
-    private readonly rewriter: Rewriter,
-    private readonly rules: TargetRules,
-    denials: Denials,
+    { engine, catalog }: Rewriter,
+    rules: TargetRules,
     /** Columns that the key had better not be made of. */
     avoid: readonly Column[] = [],
   ) {
-    const { engine, catalog } = rewriter;
-    const { ref, main, conflict, visible } = rules;
-    const { table } = ref;
-    const key = catalog.identity(table, avoid) ?? catalog.identity(table);
-    if (!key || !engine.keys || key.some((column) => column.type === 'float')) {
+    const { table } = rules.ref;
+    if (table.kind === 'virtual')
       throw uncheckable(
-        rules,
+        table,
+        'it is a virtual table, which does not tell which rows it has stored. Allow the write without a condition, or fill it from a trigger.',
+      );
+    const key = catalog.identity(table, avoid) ?? catalog.identity(table);
+    if (!key || !engine.keys || key.some((column) => column.type === 'float'))
+      throw uncheckable(
+        table,
         'its rows have no key to find them by. Give the table a primary key of integers, text, UUIDs or dates.',
       );
-    }
+    this.table = table;
     this.key = key;
+    this.engine = engine;
     this.keys = engine.keys;
-    this.table = qualifiedName(engine, table);
-    this.from = `${this.table} as ${ROW}`;
+    this.name = qualifiedName(engine, table);
+    this.from = `${this.name} as ${ROW}`;
     const locks = !engine.capabilities.has('single-writer');
-    this.lock = locks ? ' for update' : '';
+    this.tail = `${engine.allRows}${locks ? ' for update' : ''}`;
     this.placement = { name: ROW, qualifier: ROW, locks, fewRows: true };
+    const denials = new Denials(engine);
+    this.judging = this.judgingOf(rules, denials);
+    this.denials = denials.list;
+  }
 
-    const without = { ...this.placement, except: (qualifier: string) => sql`not ${this.among(qualifier)}` };
+  private judgingOf({ write, main, conflict, visible }: TargetRules, denials: Denials): Template {
+    const { table, engine, placement } = this;
+    const without = { ...placement, except: (qualifier: string) => sql`not ${this.among(qualifier)}` };
     const verdict = (path: PathRules | undefined, inserts: boolean) => {
       const placements = (check: Filter): Placement[] => {
         if (!path || inserts) return [without];
-        if (!feeds(check, path.written)) return [this.placement];
+        if (!feeds(check, path.written)) return [placement];
         // The filter has already judged the same row against the table as it was.
         const touched =
           check.condition &&
           columnsRead(check.condition, check.condition.parsed.tree).some(
             (column) => column.computed || path.written.columns.includes(column),
           );
-        return wasFilter(check, path) && !touched && !table.triggers ? [this.placement] : [this.placement, without];
+        return wasFilter(check, path) && !touched && !table.triggers ? [placement] : [placement, without];
       };
-      return denials.verdict(path?.checks ?? [], ref, placements);
+      return denials.verdict(path?.checks ?? [], table, placements);
     };
     const columns = [
       sql`${this.literal(ROW)} as k`,
-      sql`${verdict(main, rules.write.node.kind === 'insert')} as main`,
+      sql`${verdict(main, write.node.kind === 'insert')} as main`,
       sql`${verdict(conflict, false)} as conflict`,
-      sql`${visible.length === 0 ? ['1'] : sql`case when ${renderFilters(visible, this.placement, engine)} then 1 else 0 end`} as shown`,
+      sql`${visible.length === 0 ? ['1'] : sql`case when ${renderFilters(visible, placement, engine)} then 1 else 0 end`} as shown`,
     ];
-    this.judging = new Template(
-      sql`select ${joinParts(columns, ', ')} from ${this.from} where ${this.among(ROW)}${this.lock}`,
+    return new Template(
+      sql`select ${joinParts(columns, ', ')} from ${this.from} where ${this.among(ROW)}${this.tail}`,
       engine,
     );
   }
@@ -112,26 +120,14 @@ export class StoredRows {
 
   list(keys: Iterable<string>): string {
     const unique = [...new Set(keys)];
-    const safe = this.rewriter.engine.capabilities.has('single-writer')
+    const safe = this.engine.capabilities.has('single-writer')
       ? (key: string) => KEY.test(key.replaceAll('\\', ''))
       : (key: string) => KEY.test(key);
-    if (!unique.every(safe)) throw uncheckable(this.rules, 'the key of a written row is not a plain value.');
+    if (!unique.every(safe)) throw uncheckable(this.table, 'the key of a written row is not a plain value.');
     return this.key.length === 1 ? unique.join(', ') : this.keys.rows + unique.map((key) => `(${key})`).join(', ');
   }
 
-  /** The verdicts on those of these rows that exist, by key. */
-  async judge(channel: Channel, values: Values, keys: readonly string[]): Promise<Map<string, Judgement>> {
-    if (keys.length === 0) return new Map();
-    const { sql: text, bindings } = this.judging.render({ ...values, slots: { keys: this.list(keys) } });
-    const judgement = (row: Row): Judgement => ({
-      main: row.main,
-      conflict: row.conflict,
-      shown: Number(row.shown) === 1,
-    });
-    return new Map((await channel.ask(text, bindings)).map((row) => [String(row.k), judgement(row)]));
-  }
-
   private column(qualifier: string, column: Column): string {
-    return `${qualifier}.${this.rewriter.engine.quote(column.name)}`;
+    return `${qualifier}.${this.engine.quote(column.name)}`;
   }
 }

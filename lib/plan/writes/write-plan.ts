@@ -1,158 +1,135 @@
-import type { Written } from '../../sql/analysis';
-import { type Expression, lastName } from '../../sql/tree';
-import type { Channel } from '../../run/connection';
+import type { Table } from '../../catalog/table';
+import type { TableRef } from '../../sql/analysis';
+import { displaces } from '../../sql/resolve/conflicts';
+import type { Filter } from '../conditions/condition';
 import type { Rewriter } from '../rewriter';
-import { displaces } from '../selection';
+import type { StatementSelection } from '../selection';
+import { bindingIndexes } from '../statement';
 import type { Values } from '../template';
-import { verifyByForeseenKeys } from './by-foreseen-keys';
-import { verifyByKeys } from './by-keys';
-import { verifyByReturning, verifyInsideCte } from './by-returning';
-import { verifyLockedUpdate } from './locked-update';
+import { type CheckByForeseenKeys, planCheckByForeseenKeys } from './check-by-foreseen-keys';
+import { type CheckByKeys, planCheckByKeys } from './check-by-keys';
+import { type CheckByLocking, mayMissort, planCheckByLocking } from './check-by-locking';
+import { type CheckByReturning, checkInsideCte, planCheckByReturning } from './check-by-returning';
+import { type Denial, Denials, uncheckable } from './denials';
 import { guardMerge } from './merge';
-import { bindingIndexes, type Proof, prove } from './proof';
-import {
-  Denials,
-  denied,
-  failedCheck,
-  type PathRules,
-  type TargetRules,
-  uncheckable,
-  type Verifier,
-  wasFilter,
-} from './rules';
-import { indirectReads } from './self-reference';
+import type { Proof } from './proof';
+import { type Unquotable, unquotable } from './quoted-values';
+import { requiredProofs } from './required-proofs';
+import { indirectSources } from './self-reference';
+import type { TargetRules } from './target-rules';
+
+/** The statements that write some rows and have the database judge them. `run/writes/` has a file for each method. */
+export type Check = CheckByReturning | CheckByKeys | CheckByForeseenKeys | CheckByLocking;
 
 export interface WritePlan {
-  readonly denials: Denials;
-  /** The statement fails itself to deny a row. */
-  readonly raises: boolean;
-  /** Undefined if these values settle every check, so that the statement can run alone. */
-  readonly verifier: (values: Values) => Verifier | undefined;
-  /** To be called before a write that raises or has a verifier. */
-  readonly vet: (channel: Channel) => Promise<void>;
-  /** Refuses the write if it could not be undone. */
-  readonly requireRollback: () => void;
+  /** Undefined if these values settle every check, so that the statement can run alone. Throws if they fail one. */
+  readonly checkFor: (values: Values) => Check | undefined;
+  /** The reasons for which the statement fails itself to deny a row. */
+  readonly denials: readonly Denial[];
+  /** The views and stored functions that the checks of each table use. */
+  readonly indirect: readonly { readonly table: Table; readonly names: readonly string[] }[];
+  readonly unquotable: Unquotable;
 }
 
-/** Adds a write's guards to the statement. The returned function completes the plan, once the rewriter has finished. */
-export function planWrites(rewriter: Rewriter, targets: readonly TargetRules[]): () => WritePlan {
-  const { engine } = rewriter;
-  const denials = new Denials(engine);
-  const requireRollback = (): void => {
-    for (const rules of targets) {
-      const storage = rules.ref.table.nonTransactional;
-      if (storage !== undefined)
-        throw uncheckable(
-          rules,
-          `its storage (${storage}) cannot roll back a row that fails. Use a transactional table, such as InnoDB.`,
-        );
-    }
-  };
-  let raises = false;
+interface Surroundings {
+  readonly selection: StatementSelection;
+  readonly byRef: ReadonlyMap<TableRef, readonly Filter[]>;
+  /** A post handler runs on what it returns. */
+  readonly reshaped: boolean;
+}
+
+/** Has each upsert fail on a row that it may not update. */
+export function guardWrites(rewriter: Rewriter, targets: readonly TargetRules[]): Denials {
+  const denials = new Denials(rewriter.engine);
   for (const rules of targets) {
-    const { node } = rules.write;
-    const restricted = rules.conflict && rules.conflict.filters.length + rules.conflict.checks.length > 0;
+    const {
+      write: { node },
+      ref: { table },
+      main,
+      conflict,
+    } = rules;
+    const restricted = conflict && conflict.filters.length + conflict.checks.length > 0;
     if (
       restricted &&
-      displaces(rules.write, rules.main.written) &&
+      displaces(node, main.written) &&
       (node.kind !== 'insert' || node.merge || node.arbiters.length > 0)
-    ) {
+    )
       throw uncheckable(
-        rules,
+        table,
         'it deletes whatever rows stand in its way. Use "or abort", or a table without "on conflict replace".',
       );
-    }
-    if (node.kind !== 'insert' || !node.merge || !rules.conflict?.filters.length) continue;
+    if (node.kind !== 'insert' || !node.merge || !conflict?.filters.length) continue;
     if (node.conflicts === 'ignore')
-      throw uncheckable(rules, '"ignore" would hide the refusal of a merge. Use one or the other.');
+      throw uncheckable(table, '"ignore" would hide the refusal of a merge. Use one or the other.');
     guardMerge(rewriter, rules, node.merge, denials);
-    raises = true;
+    requireRollback(targets);
   }
-  if (raises) requireRollback();
-
-  return () => {
-    const indexes = bindingIndexes(rewriter.reading.parsed.parameters);
-    const top: { rules: TargetRules; proofs: Proof[]; verifier?: Verifier }[] = [];
-    for (const rules of targets) {
-      const proofs = proofsOf(rewriter, rules, indexes);
-      if (proofs.length > 0 && rules.write.cte) {
-        verifyInsideCte(rewriter, rules, denials);
-        raises = true;
-      } else if (proofs.length > 0) top.push({ rules, proofs });
-    }
-    const verifier = (values: Values): Verifier | undefined => {
-      const [open, second] = top.filter(({ proofs }) => proofs.filter((proof) => proof(values) !== true).length > 0);
-      if (!open) return undefined;
-      if (second)
-        throw uncheckable(second.rules, 'it needs checks on two tables. Update them one at a time, in a transaction.');
-      requireRollback();
-      return (open.verifier ??= verifierFor(rewriter, open.rules, denials));
-    };
-    const steps = targets.flatMap((rules) => indirectReads(rules, engine) ?? []);
-    const vet = async (channel: Channel): Promise<void> => {
-      for (const step of steps) await step(channel);
-    };
-    return { denials, raises, verifier, vet, requireRollback };
-  };
+  return denials;
 }
 
-function verifierFor(rewriter: Rewriter, rules: TargetRules, denials: Denials): Verifier {
+/** To be called once the rewriter has finished. Undefined for a statement that writes nothing. */
+export function planWrites(
+  rewriter: Rewriter,
+  targets: readonly TargetRules[],
+  denials: Denials,
+  { selection, byRef, reshaped }: Surroundings,
+): WritePlan | undefined {
+  if (targets.length === 0) return undefined;
+  if (reshaped) requireRollback(targets);
+  const indexes = bindingIndexes(rewriter.analysed.parsed.parameters);
+  const candidates = targets.flatMap((rules) => {
+    const missorts = mayMissort(rewriter, rules, byRef);
+    const proofs: Proof[] = [...requiredProofs(rewriter, rules, indexes), ...(missorts ? [() => undefined] : [])];
+    if (proofs.length > 0 && rules.write.cte) checkInsideCte(rewriter, rules, denials);
+    // Most values settle their checks, so the statements for one are written only when some do not.
+    return proofs.length === 0 || rules.write.cte
+      ? []
+      : [{ rules, proofs, check: once(() => planCheck(rewriter, rules, missorts)) }];
+  });
+  return Object.freeze({
+    checkFor: (values: Values) => {
+      const [open, second] = candidates.filter(
+        ({ proofs }) => proofs.filter((proof) => proof(values) !== true).length > 0,
+      );
+      if (second)
+        throw uncheckable(
+          second.rules.ref.table,
+          'it needs checks on two tables. Update them one at a time, in a transaction.',
+        );
+      if (open) requireRollback(targets);
+      return open?.check();
+    },
+    denials: denials.list,
+    indirect: targets
+      .map(({ ref, main, conflict }) => ({
+        table: ref.table,
+        names: indirectSources([...main.checks, ...(conflict?.checks ?? [])]),
+      }))
+      .filter(({ names }) => names.length > 0),
+    unquotable: unquotable(selection),
+  });
+}
+
+function planCheck(rewriter: Rewriter, rules: TargetRules, missorts: boolean): Check {
   const { capabilities } = rewriter.engine;
   const { node } = rules.write;
-  if (capabilities.has('snapshot-returning')) return verifyByReturning(rewriter, rules, denials);
+  if (capabilities.has('snapshot-returning')) return planCheckByReturning(rewriter, rules);
   if (node.kind !== 'insert' && !capabilities.has('update-returning'))
-    return verifyLockedUpdate(rewriter, rules, node, denials);
-  return (capabilities.has('insert-returning') ? verifyByKeys : verifyByForeseenKeys)(rewriter, rules, denials);
+    return planCheckByLocking(rewriter, rules, node, missorts);
+  return (capabilities.has('insert-returning') ? planCheckByKeys : planCheckByForeseenKeys)(rewriter, rules);
 }
 
-/** What has to be shown of the written rows: that they pass their checks, and that `returning` may show them. */
-function proofsOf(rewriter: Rewriter, rules: TargetRules, indexes: ReadonlyMap<number, number>): Proof[] {
-  const { write, ref, main, conflict, visible } = rules;
-  const { node } = write;
-  const { capabilities } = rewriter.engine;
-  if (node.kind === 'delete') return [];
-  // `ignore` has MySQL cut a value to size, and so do the later rows of a table that cannot roll back.
-  const lenient =
-    (node.conflicts === 'ignore' && !capabilities.has('single-writer')) ||
-    (ref.table.nonTransactional !== undefined && main.written.rows?.length !== 1);
-  const exact = capabilities.has('exact-storage') && !lenient;
-  // Any other write may turn out to touch no row.
-  const certain = node.kind === 'insert' && !conflict && rewriter.analysis.blocks.every(({ select }) => !select?.from);
-  const along = (path: PathRules, written: Written, held: boolean): Proof[] => {
-    return [...path.checks, ...visible].map((check, index): Proof => {
-      const proof = prove(check, { written, indexes, exact }, held && wasFilter(check, path));
-      if (!certain || index >= path.checks.length) return proof;
-      // Denied before it is sent, the row cannot run into a constraint first, nor probe a unique key.
-      return (values) => {
-        const verdict = proof(values);
-        if (verdict === false) throw denied(...failedCheck(check, ref));
-        return verdict;
-      };
-    });
-  };
-  const proofs = along(main, main.written, node.kind === 'update');
-  if (!conflict) return proofs;
-  if (!displaces(write, main.written))
-    return [...proofs, ...along(conflict, proposed(rewriter, conflict.written, main.written), true)];
-  return conflict.filters.length + conflict.checks.length > 0 ? [() => undefined] : proofs;
+function requireRollback(targets: readonly TargetRules[]): void {
+  for (const { table } of targets.map(({ ref }) => ref)) {
+    if (table.nonTransactional === undefined) continue;
+    throw uncheckable(
+      table,
+      `its storage (${table.nonTransactional}) cannot roll back a row that fails. Use a transactional table, such as InnoDB.`,
+    );
+  }
 }
 
-/** A merge's assignments for each proposed row, with `excluded.c` and `values(c)` spelled out. */
-function proposed({ analysis: { sites } }: Rewriter, merge: Written, insert: Written): Written {
-  const sourceOf = (cell: Expression | undefined): number => {
-    const [argument] = cell?.kind === 'call' && lastName(cell.path).text === 'values' ? cell.args : [];
-    const excluded =
-      cell?.kind === 'column' &&
-      cell.path.length === 2 &&
-      sites.get(cell)?.relation?.name === 'excluded' &&
-      !sites.get(cell)?.relation?.ref;
-    const column = excluded ? cell : argument;
-    return column?.kind === 'column' ? insert.columns.findIndex(({ name }) => name === lastName(column.path).text) : -1;
-  };
-  const cells = merge.rows?.[0] ?? [];
-  // A value that comes by way of another column has been converted to that column's type.
-  const sources = cells.map((cell, index) =>
-    insert.columns[sourceOf(cell)] === merge.columns[index] ? sourceOf(cell) : -1,
-  );
-  return { ...merge, rows: insert.rows?.map((row) => cells.map((cell, index) => row[sources[index] ?? -1] ?? cell)) };
+function once<T extends object>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => (made ??= Object.freeze(make()));
 }

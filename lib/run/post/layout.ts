@@ -1,8 +1,8 @@
+import { groupBy, isSameList } from '../../common/collections';
 import { EstrelaError } from '../../common/errors';
+import type { Locator } from '../../plan/masks/post-plan';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { Result, ResultRow } from '../connection';
-import type { Locator } from '../../plan/masks/post-plan';
-import { groupBy } from '../../plan/uses';
 
 export type Key = string | number;
 
@@ -21,13 +21,15 @@ function prototypeOf({ rows: [sample] }: Shape): unknown {
   return sample ? Object.getPrototypeOf(sample) : Object.prototype;
 }
 
-export function isSameList(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((name, index) => name === b[index]);
-}
-
 /** The layout of a result in which only the rewriter's own columns are sought. */
 export function plainLayout(shape: Shape): Layout {
   return new Layout([], (name) => name, shape);
+}
+
+/** Reads the columns that a write's check has added. */
+export function addedColumns(result: Result): (row: ResultRow, name: string) => unknown {
+  const layout = plainLayout(result);
+  return (row, name) => row[layout.keyOf(name) ?? name];
 }
 
 /** Where the columns of a result are in its rows. It is taken from the result itself: drivers have the last word on names. */

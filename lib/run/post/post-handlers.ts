@@ -1,13 +1,17 @@
-import type { ResultRow } from '../connection';
-import { type Eventually, type HandlerCalls, Misuse } from '../handlers';
-import { Layout, type Shape } from './layout';
+import { andThen, type Eventually, isPromise } from '../../common/eventually';
 import type { PostPlan, PostStep } from '../../plan/masks/post-plan';
-import { compileRowCode, compileStrip, type HandlerRow, type RowCode, SOURCE } from './row-code';
+import type { ResultRow } from '../connection';
+import type { Execution } from '../execution';
+import { HandlerCall, Misuse } from '../handlers';
+import { Layout, type Shape } from './layout';
+import { type Cell, compileRowCode, compileStrip, deepCopy, type HandlerRow, type RowCode, SOURCE } from './row-code';
 
 /** A plan's steps, compiled for one layout. */
 interface Program {
   readonly layout: Layout;
   readonly steps: readonly (readonly [PostStep, RowCode])[];
+  /** The cells that are read from a copy. */
+  readonly copied: readonly (Cell & { readonly copy: string })[];
   readonly strip: (row: ResultRow) => ResultRow;
 }
 
@@ -25,50 +29,50 @@ function programFor(plan: PostPlan, fold: (name: string) => string, shape: Shape
   let program = known.find(({ layout }) => layout.fits(shape));
   if (program) return program;
   const layout = new Layout(plan.names, fold, shape);
-  program = {
-    layout,
-    steps: plan.steps.map((step) => [step, compileRowCode(step, layout)]),
-    strip: compileStrip(layout),
-  };
+  const steps = plan.steps.map((step, position) => [step, compileRowCode(step, position, layout)] as const);
+  const copied = steps.flatMap(([, { cells }]) =>
+    cells.flatMap(({ copy, ...cell }) => (copy === undefined ? [] : [{ ...cell, copy }])),
+  );
+  program = { layout, steps, copied, strip: compileStrip(layout) };
   programs.set(plan, [program, ...known.slice(0, 3)]);
   return program;
 }
 
 /** Runs a plan's post handlers over a result or a batch of one, and returns the rows that the application gets. */
-export function postEvaluate(
-  plan: PostPlan,
-  calls: HandlerCalls,
-  fold: (name: string) => string,
-  shape: Shape,
-): Eventually<readonly ResultRow[]> {
-  const { layout, steps, strip } = programFor(plan, fold, shape);
+export function runPostHandlers(execution: Execution, plan: PostPlan, shape: Shape): Eventually<readonly ResultRow[]> {
+  const program = programFor(plan, execution.planner.inputs.engine.naming.column, shape);
+  const { steps, copied, strip } = program;
   const extras: Extras = new Map();
+  for (const {
+    copy,
+    keys: [key = ''],
+  } of copied)
+    for (const row of shape.rows) row[copy] = deepCopy(row[key]);
   const from = (index: number, rows: readonly ResultRow[]): Eventually<readonly ResultRow[]> => {
     const next = steps[index];
-    if (!next && extras.size > 0) return rows.map((row) => Object.assign(strip(row), extras.get(row)));
-    if (!next) return plan.widened ? rows.map(strip) : rows;
-    const reshaped = runStep(...next, calls, layout, rows, extras);
-    return reshaped instanceof Promise ? reshaped.then((each) => from(index + 1, each)) : from(index + 1, reshaped);
+    if (next) return andThen(runStep(execution, program, next, rows, extras), (reshaped) => from(index + 1, reshaped));
+    if (extras.size > 0) return rows.map((row) => Object.assign(strip(row), extras.get(row)));
+    return plan.widened || copied.length > 0 ? rows.map(strip) : rows;
   };
   return from(0, shape.rows);
 }
 
 function runStep(
-  step: PostStep,
-  code: RowCode,
-  calls: HandlerCalls,
-  layout: Layout,
+  execution: Execution,
+  program: Program,
+  [step, code]: Program['steps'][number],
   rows: readonly ResultRow[],
   extras: Extras,
 ): Eventually<ResultRow[]> {
-  const { View, isPresent, writeBack } = code;
-  const present = step.presence ? rows.filter(isPresent) : rows;
-  const absent = present.length < rows.length ? new Set(rows.filter((row) => !isPresent(row))) : undefined;
+  const { View, absence, writeBack } = code;
+  // Whatever a type parser makes of the column, a row is left out only on the database's word.
+  const absent = new Set(absence === undefined ? [] : rows.filter((row) => String(row[absence]) === '1'));
+  const present = absent.size > 0 ? rows.filter((row) => !absent.has(row)) : rows;
   const base = numbered > 2 ** 29 ? 0 : numbered;
   numbered = base + present.length;
   const handed = present.map((row, index) => new View(row, base + index));
 
-  return calls.reshape(step.policy, step.table, handed, (returned) => {
+  return new HandlerCall(execution, step.policy, step.table).run(handed, (returned) => {
     if (returned !== undefined && !Array.isArray(returned))
       throw new Misuse('returned neither an array of rows nor nothing.');
     const claimed = new Uint8Array(present.length);
@@ -77,26 +81,39 @@ function runStep(
       const index = (view?.[SOURCE] ?? -1) - base;
       const original = index < 0 ? undefined : present[index];
       if (!view || !original) {
-        result.push(newRow(view, step, code, layout, extras));
+        result.push(newRow(view, step, code, program, extras));
         continue;
       }
-      const row = claimed[index] ? Object.assign(layout.blank(), original) : original;
+      const row = claimed[index] ? Object.assign(program.layout.blank(), original) : original;
       claimed[index] = 1;
       writeBack(view, row);
       result.push(row);
     }
-    return absent ? withAbsent(rows, result, absent) : result;
+    return absent.size > 0 ? withAbsent(rows, result, absent) : result;
   });
 }
 
 /** A row of the handler's own making has the statement's columns, null where it gives none, and any keys that are no column. */
-function newRow(view: unknown, step: PostStep, { cells }: RowCode, layout: Layout, extras: Extras): ResultRow {
-  if (typeof view !== 'object' || view === null || Array.isArray(view) || view instanceof Promise) {
+function newRow(
+  view: unknown,
+  step: PostStep,
+  code: RowCode,
+  { layout, steps, copied }: Program,
+  extras: Extras,
+): ResultRow {
+  if (typeof view !== 'object' || view === null || Array.isArray(view) || isPromise(view)) {
     throw new Misuse('returned a row that is not an object.');
   }
   const given = new Map<string, unknown>(Object.entries(view));
   const row = layout.blank();
-  for (const { name, keys } of cells) for (const key of keys) row[key] = given.get(name) ?? null;
+  for (const { name, keys } of code.cells) for (const key of keys) row[key] = given.get(name) ?? null;
+  for (const {
+    copy,
+    keys: [key = ''],
+  } of copied)
+    row[copy] = deepCopy(row[key] ?? null);
+  // It is a row of this table alone, so the optional tables beside it have none.
+  for (const [, { absence }] of steps) if (absence !== undefined) row[absence] = absence === code.absence ? 0 : 1;
   for (const { name } of step.table.columns) given.delete(name);
   if (given.size > 0 && !layout.positional) extras.set(row, Object.fromEntries(given));
   return row;

@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { PostStep } from '../../plan/masks/post-plan';
+import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { ResultRow } from '../connection';
 import { Misuse } from '../handlers';
 import type { Key, Layout } from './layout';
-import type { PostStep } from '../../plan/masks/post-plan';
 
 /**
  * The copying between a result's rows and a handler's, compiled for one layout. Access by a computed key costs more
@@ -19,11 +20,14 @@ export interface Cell {
   readonly change: PostStep['columns'][number]['change'];
   /** The first is read. */
   readonly keys: readonly Key[];
+  /** Where a copy of the value as stored is kept, if that is read in its place. */
+  readonly copy?: string;
 }
 
 export interface RowCode {
   readonly cells: readonly Cell[];
-  readonly isPresent: (row: ResultRow) => boolean;
+  /** The key of the column that tells an outer join's empty side. */
+  readonly absence?: Key;
   readonly View: new (row: ResultRow, source: number) => HandlerRow;
   /** Throws if the handler has changed what it may not. */
   readonly writeBack: (view: HandlerRow, row: ResultRow) => void;
@@ -39,22 +43,36 @@ function compile(body: string, helpers: Readonly<Record<string, unknown>> = {}):
 
 const at = (key: Key | undefined) => `[${JSON.stringify(key)}]`;
 
+/** A handler can change a JSON value, a date or a buffer in place. */
+export function deepCopy(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(deepCopy);
+  if (value instanceof Date) return new Date(value);
+  if (Buffer.isBuffer(value)) return Buffer.from(value);
+  // An object of any other class may have state that cannot be copied.
+  if (Object.getPrototypeOf(value) !== Object.prototype) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, deepCopy(member)]));
+}
+
 function forbid(name: string): never {
   throw new Misuse(`changed "${name}", which is not among the policy's "masks".`);
 }
 
-export function compileRowCode(step: PostStep, layout: Layout): RowCode {
-  const cells = step.columns.map(({ name, change, places }): Cell => {
+export function compileRowCode(step: PostStep, position: number, layout: Layout): RowCode {
+  const cells = step.columns.map(({ name, change, places, fromCopy }): Cell => {
     const keys = places.flatMap((place) => layout.keyOf(place) ?? []);
     if (keys.length === 0) throw new RangeError(`The column "${name}" has no place in the result.`);
-    return { name, change, keys };
+    return { name, change, keys, copy: fromCopy ? `${RESERVED_PREFIX}${position} ${name}` : undefined };
   });
-  const presence = step.presence?.flatMap((place) => layout.keyOf(place) ?? []).map((key) => `row${at(key)} != null`);
   const known = new Set([...cells.map((cell) => cell.name), ...step.idle]);
 
-  const copies = cells.map(({ name, keys }) => `this${at(name)} = row${at(keys[0])};`);
+  const copies = cells.map(
+    ({ name, keys, copy }) =>
+      `this${at(name)} = ${copy === undefined ? `row${at(keys[0])}` : `deepCopy(row${at(copy)})`};`,
+  );
   const View = compile(`function Row(row, source) { ${copies.join(' ')} this[SOURCE] = source; }`, {
     SOURCE,
+    deepCopy,
   }) as RowCode['View'];
   // As `undefined`, a column that was not fetched would quietly turn `if (row.private)` off.
   for (const { name } of step.table.columns.filter((column) => !known.has(column.name) && column.name !== 'then')) {
@@ -66,19 +84,20 @@ export function compileRowCode(step: PostStep, layout: Layout): RowCode {
     });
   }
 
-  const backs = cells.map(({ name, change, keys }) => {
-    const [theirs, ours] = [`view${at(name)}`, `row${at(keys[0])}`];
-    if (change === 'kept') return `${keys.map((key) => `row${at(key)} = `).join('')}${theirs} ?? null;`;
-    return change === 'ignored'
-      ? ''
-      : `if (${theirs} !== ${ours} && !same(${theirs}, ${ours})) forbid(${JSON.stringify(name)});`;
+  const backs = cells.map(({ name, change, keys, copy }) => {
+    const [theirs, ours] = [`view${at(name)}`, `row${at(copy ?? keys[0])}`];
+    const changed = `${theirs} !== ${ours} && !same(${theirs}, ${ours})`;
+    const store = `${keys.map((key) => `row${at(key)} = `).join('')}${theirs} ?? null;`;
+    // What it has been given is the value as stored, which must not take the place of an earlier handler's mask.
+    if (change === 'kept') return copy === undefined ? store : `if (${changed}) ${store}`;
+    return change === 'ignored' ? '' : `if (${changed}) forbid(${JSON.stringify(name)});`;
   });
   // A misspelt mask would otherwise leave the true value in place.
   const strays = `let count = 0; for (const name in view) count++;
     if (count !== ${cells.length}) for (const name in view) if (!known.has(name)) forbid(name);`;
   return {
     cells,
-    isPresent: compile(`(row) => ${presence?.join(' || ') ?? 'true'}`) as RowCode['isPresent'],
+    absence: step.absence === undefined ? undefined : layout.keyOf(step.absence),
     View,
     writeBack: compile(`(view, row) => { ${backs.join(' ')} ${strays} }`, {
       same: isDeepStrictEqual,

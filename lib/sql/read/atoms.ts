@@ -1,5 +1,5 @@
-import type { Group } from './brackets';
 import type { JoinType, Name, Span, ValueNode } from '../tree';
+import type { Group } from './brackets';
 
 /** What the rules make of one level of tokens: operands, the operators between them, and clause keywords. */
 export type Atom = Keyword | Operator | Operand;

@@ -1,7 +1,7 @@
-import { type Limits, limitExceeded } from '../../common/limits';
-import type { Token } from './lexer';
+import { limitExceeded, type Limits } from '../../common/limits';
 import { Unsupported } from '../refusal';
 import type { Span } from '../tree';
+import type { Token } from './lexer';
 
 export interface Group extends Span {
   readonly kind: 'group';

@@ -1,14 +1,14 @@
-import { type Limits, limitExceeded } from '../../common/limits';
+import { limitExceeded, type Limits } from '../../common/limits';
+import { Unsupported } from '../refusal';
+import type { Syntax } from '../syntax';
+import type { Expression, Statement } from '../tree';
 import { type Item, nest, spelling } from './brackets';
 import { ClauseReader } from './clause-reader';
 import { type Token, tokenize } from './lexer';
 import { normalise } from './normalise';
 import { readExpression } from './read-expression';
 import { readStatement } from './read-query';
-import { Unsupported } from '../refusal';
 import type { Source } from './scanner';
-import type { Syntax } from '../syntax';
-import type { Expression, Statement } from '../tree';
 
 export interface Parsed<Tree> {
   readonly sql: string;

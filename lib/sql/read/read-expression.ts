@@ -1,11 +1,11 @@
+import { Unsupported } from '../refusal';
+import { type CallNode, type Expression, lastName, type Name, type SubqueryNode } from '../tree';
 import { type Atom, type Core, isKeyword, type Operand } from './atoms';
 import { type Group, holdsQuery, type Item, spelling, splitAtCommas } from './brackets';
 import { deeper, normalise } from './normalise';
 import { readQueryIn } from './read-query';
-import { Unsupported } from '../refusal';
 import { type Place, refuseAtom, Scanner, type Source } from './scanner';
 import { outline, type Range } from './skeleton';
-import { type CallNode, type Expression, lastName, type Name, type SubqueryNode } from '../tree';
 
 export const COMPARISONS: ReadonlySet<string> = new Set([
   ...['=', '==', '<>', '!=', '<', '<=', '>', '>=', '<=>', 'is', 'is not', 'is distinct from', 'is not distinct from'],

@@ -1,12 +1,12 @@
+import { Unsupported } from '../refusal';
+import type { FromNode, JoinNode, Name } from '../tree';
 import { type Atom, isKeyword, type Operand } from './atoms';
 import { holdsQuery } from './brackets';
 import { deeper, normalise } from './normalise';
 import { readCall, readNames, readRange } from './read-expression';
 import { readQueryIn } from './read-query';
-import { Unsupported } from '../refusal';
 import { refuseAtom, type Source } from './scanner';
 import { type Outline, outline } from './skeleton';
-import type { FromNode, JoinNode, Name } from '../tree';
 
 /** More than any engine's planner copes with; it also bounds the depth of the join tree. */
 const MOST_TABLES = 1000;

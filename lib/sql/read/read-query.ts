@@ -1,3 +1,5 @@
+import { Unsupported } from '../refusal';
+import type { Cte, Expression, Query, QueryBody, SelectItem, SelectNode, Statement, With } from '../tree';
 import { type Atom, isKeyword, type Keyword } from './atoms';
 import { type Group, holdsQuery } from './brackets';
 import { ClauseReader } from './clause-reader';
@@ -5,10 +7,8 @@ import { deeper, normalise } from './normalise';
 import { readGroup, readList, readNames, readRange, readWindow } from './read-expression';
 import { readFrom } from './read-from';
 import { readWrite } from './read-write';
-import { Unsupported } from '../refusal';
 import { refuseAtom, type Source } from './scanner';
 import { outline } from './skeleton';
-import type { Cte, Expression, Query, QueryBody, SelectItem, SelectNode, Statement, With } from '../tree';
 
 export const JOIN_WORDS = [',', 'as', 'join', 'on', 'using'];
 

@@ -1,11 +1,4 @@
-import { type Atom, type Keyword, type Operand } from './atoms';
-import { holdsQuery } from './brackets';
-import type { ClauseReader } from './clause-reader';
-import { readExpression, readGroup, readList, readNames } from './read-expression';
-import { readSource, readTables } from './read-from';
-import { JOIN_WORDS, readItems, readOrderAndLimits, readQuery, readQueryIn, readWith } from './read-query';
 import { Unsupported } from '../refusal';
-import { refuseAtom, type Source } from './scanner';
 import {
   type Assignment,
   type ChangeNode,
@@ -18,6 +11,13 @@ import {
   type With,
   type WriteNode,
 } from '../tree';
+import type { Atom, Keyword, Operand } from './atoms';
+import { holdsQuery } from './brackets';
+import type { ClauseReader } from './clause-reader';
+import { readExpression, readGroup, readList, readNames } from './read-expression';
+import { readSource, readTables } from './read-from';
+import { JOIN_WORDS, readItems, readOrderAndLimits, readQuery, readQueryIn, readWith } from './read-query';
+import { refuseAtom, type Source } from './scanner';
 
 type Common = 'with' | 'verb' | 'conflicts' | 'returning' | 'start' | 'end';
 

@@ -1,10 +1,10 @@
 import type { Limits } from '../../common/limits';
-import type { Affix, Atom, Core, Keyword, Operand } from './atoms';
-import { type Group, type Item, spelling } from './brackets';
-import { unquote } from './lexer';
 import { Unsupported } from '../refusal';
 import type { Feature, Syntax } from '../syntax';
 import type { Name } from '../tree';
+import type { Affix, Atom, Core, Keyword, Operand } from './atoms';
+import { type Group, type Item, spelling } from './brackets';
+import { unquote } from './lexer';
 
 /** What every step of parsing one statement shares. */
 export interface Source {

@@ -1,12 +1,13 @@
-import type { Table } from '../../catalog/catalog';
+import type { Table } from '../../catalog/table';
 import type { Analysis, TableRef } from '../analysis';
 import type { Parsed } from '../read/parse';
+import { UnknownName } from '../refusal';
+import type { Expression, Statement, TableNode } from '../tree';
 import { visit } from './expressions';
 import { storedRelation } from './from';
 import { resolveQuery } from './queries';
 import { emptyBody, Resolver, type Setting, type Surroundings } from './resolver';
 import { resolveWrite } from './writes';
-import type { Expression, Statement, TableNode } from '../tree';
 
 export type { Setting };
 
@@ -16,8 +17,11 @@ const OUTSIDE: Surroundings = { cte: () => undefined };
 export function analyse({ sql, tree }: Parsed<Statement>, setting: Setting): Analysis {
   const resolver = new Resolver(sql, setting);
   const body = emptyBody();
-  if (tree.kind === 'query') resolveQuery(resolver, tree, OUTSIDE, 'result', body);
-  else resolveWrite(resolver, tree, OUTSIDE, body);
+  notingTables(resolver, () =>
+    tree.kind === 'query'
+      ? resolveQuery(resolver, tree, OUTSIDE, 'result', body)
+      : resolveWrite(resolver, tree, OUTSIDE, body),
+  );
   return Object.assign(resolver.analysis, { outputs: body.outputs, top: body.block });
 }
 
@@ -38,6 +42,20 @@ export function analyseCondition(
     ...nowhere,
   };
   const relation = storedRelation(resolver, table, node, block, { host: 'where', optional: false });
-  visit(resolver, condition, { ...OUTSIDE, scope: { block, relations: [relation] }, role: 'filter' });
+  notingTables(resolver, () =>
+    visit(resolver, condition, { ...OUTSIDE, scope: { block, relations: [relation] }, role: 'filter' }),
+  );
   return { analysis: resolver.analysis, subject: relation.ref };
+}
+
+/** An unknown column could be new in any table that has been named so far. */
+function notingTables({ analysis }: Resolver, resolve: () => unknown): void {
+  try {
+    resolve();
+  } catch (error) {
+    if (error instanceof UnknownName && error.tables.length === 0)
+      for (const { schema, name } of new Set(analysis.refs.map((ref) => ref.table)))
+        error.tables.push({ schema, name });
+    throw error;
+  }
 }

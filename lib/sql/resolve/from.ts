@@ -1,6 +1,6 @@
-import { type Column, type Table, visibleColumns } from '../../catalog/catalog';
+import { type Column, type Table, visibleColumns } from '../../catalog/table';
 import { didYouMean } from '../../common/suggest';
-import { type Block, type Body, type Output, type Relation, type TableRef } from '../analysis';
+import type { Block, Body, Output, Relation, TableRef } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {
   type DerivedNode,
@@ -147,7 +147,10 @@ export class FromResolver {
       dotted(node.path),
       resolver.catalog.tables.map((each) => resolver.catalog.label(each)),
     );
-    throw new UnknownName(`the table "${dotted(node.path)}"`, node.start, suggestion, schema?.text);
+    throw new UnknownName(`the table "${dotted(node.path)}"`, node.start, suggestion, {
+      schema: schema?.text,
+      name: name.text,
+    });
   }
 
   private derived(node: DerivedNode, side: Side): Relation {
@@ -230,6 +233,7 @@ export function storedRelation(resolver: Resolver, table: Table, node: TableNode
     optional: side.optional,
     host: node.columnAliases ? undefined : side.host,
     starred: false,
+    wholeRow: false,
     searched: table.kind === 'virtual' && resolver.has('virtual-table-search'),
   };
   resolver.analysis.refs.push(ref);

@@ -33,6 +33,7 @@ export function expand(resolver: Resolver, relation: Relation, opening: Opening 
 
 export function wholeRow(resolver: Resolver, relation: Relation): Output {
   if (relation.body) relation.body.rigid = true;
+  if (relation.ref) relation.ref.wholeRow = true;
   return { flows: expand(resolver, relation, 'unseen').flatMap((output) => output.flows) };
 }
 

@@ -1,4 +1,4 @@
-import { type Body, type Output, type Role } from '../analysis';
+import type { Body, Output, Role } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {
   lastName,
@@ -24,6 +24,7 @@ export function resolveQuery(resolver: Resolver, query: Query, outer: Surroundin
   resolver.deeper(() => {
     const around = resolveWith(resolver, query.with, { scope: outer.scope, cte: outer.cte });
     const scope = resolveBody(resolver, query.body, around, reader, body, query);
+    if (reader === 'table' && query.body.kind === 'compound') resolver.analysis.compounds.push(query);
     for (const term of query.orderBy) resolveTerm(resolver, term, { ...around, scope, role: 'sort' });
     const outside = { parent: around.scope, block: scope.block, relations: [] };
     for (const limit of query.limits) {

@@ -1,5 +1,5 @@
 import type { Catalog } from '../../catalog/catalog';
-import { type Limits, limitExceeded } from '../../common/limits';
+import { limitExceeded, type Limits } from '../../common/limits';
 import type { Analysis, Block, Body, Flow, Output, Relation, Role } from '../analysis';
 import type { Language } from '../language';
 import type { Feature } from '../syntax';
@@ -53,6 +53,7 @@ export class Resolver {
     exposed: [],
     functions: new Map(),
     counts: new Set(),
+    compounds: [],
     openings: [],
     shadowing: [],
   };

@@ -1,10 +1,11 @@
-import { type Column, visibleColumns } from '../../catalog/catalog';
+import { type Column, visibleColumns } from '../../catalog/table';
 import { didYouMean } from '../../common/suggest';
 import type { Block, Body, Relation, TableRef, Written } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {
   type Assignment,
   type ChangeNode,
+  contains,
   type Cte,
   type Expression,
   type InsertNode,
@@ -13,8 +14,8 @@ import {
   type Name,
   type QueryBody,
   type WriteNode,
-  contains,
 } from '../tree';
+import { conflictColumnsOf } from './conflicts';
 import { type Position, visit, visitExposed } from './expressions';
 import { FromResolver, NOTHING, type Offer } from './from';
 import { dotted, relationsNamed } from './names';
@@ -29,7 +30,8 @@ export function resolveWrite(resolver: Resolver, node: WriteNode, outer: Surroun
       node.kind === 'insert'
         ? resolveInsert(resolver, node, block, around)
         : resolveChange(resolver, node, block, around);
-    resolver.analysis.writes.push({ node, block, cte: cte && { node: cte, body }, ...parts });
+    const conflictColumns = parts.targets.flatMap((target) => conflictColumnsOf(resolver, node, target));
+    resolver.analysis.writes.push({ node, block, cte: cte && { node: cte, body }, conflictColumns, ...parts });
 
     // SQLite's `returning` sees the written table alone, and under its own name.
     const [first] = offer.relations;

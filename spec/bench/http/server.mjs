@@ -11,7 +11,7 @@ import * as inlineRoutes from './inline-routes.mjs';
 
 async function guardedApp(example, knex) {
   const { protect } = await import('knex-estrela');
-  const estrela = protect(knex, { policies: example.policies });
+  const estrela = protect(knex, { policies: example.policies, afterResponse: 'refuse' });
   await estrela.ready();
   return createApp(example, knex, estrela, { page: false });
 }

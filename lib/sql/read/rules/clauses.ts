@@ -1,5 +1,5 @@
-import type { Scanner } from '../scanner';
 import type { JoinType } from '../../tree';
+import type { Scanner } from '../scanner';
 import { phrases, type Rules, words } from './rule';
 
 const keyword = (scan: Scanner, start: number, phrase: string) => scan.keyword(start, phrase);

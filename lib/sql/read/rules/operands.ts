@@ -1,5 +1,5 @@
-import type { Scanner } from '../scanner';
 import type { Name, ValueNode } from '../../tree';
+import type { Scanner } from '../scanner';
 import { type Rules, words } from './rule';
 import { takeLiteralType } from './types';
 

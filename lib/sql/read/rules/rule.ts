@@ -1,5 +1,5 @@
-import type { Scanner } from '../scanner';
 import type { Feature } from '../../syntax';
+import type { Scanner } from '../scanner';
 
 /** One normalisation: it recognises a construct, and leaves atoms that the skeleton's grammar can express. */
 export interface Rule {

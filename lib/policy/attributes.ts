@@ -1,13 +1,5 @@
 import type { Policy } from './policy';
 
-/** Who asks, and through what. */
-export interface Subject {
-  /** `null` is the anonymous user. */
-  readonly user: object | null;
-  /** Every name that the current API answers to; the first is `:api`. */
-  readonly apis: readonly string[];
-}
-
 export function attribute(user: object | null, path: readonly string[]): unknown {
   let value: unknown = user;
   for (const key of path) {

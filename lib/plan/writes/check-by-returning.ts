@@ -1,16 +1,24 @@
+import type { Table } from '../../catalog/table';
 import { qualifiedName } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
-import { type Filter, renderFilters } from '../conditions/condition';
+import type { Filter } from '../conditions/condition';
+import { renderFilters } from '../conditions/render';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { type Part, sql, Template } from '../template';
-import { addedColumns, addReturning } from './returning';
-import { type Denials, type TargetRules, uncheckable, type Verifier } from './rules';
+import { type Denial, Denials, uncheckable } from './denials';
+import { ADDED, addReturning } from './returning';
 import { feeds } from './self-reference';
+import type { TargetRules } from './target-rules';
 
-const VERDICT = `${RESERVED_PREFIX}verdict`;
-const ADDRESS = `${RESERVED_PREFIX}address`;
-const SHOWN = `${RESERVED_PREFIX}shown`;
+export interface CheckByReturning {
+  readonly method: 'returning';
+  readonly table: Table;
+  /** The write, returning each row's verdict and whether it may be shown. */
+  readonly write: Template;
+  readonly recheck?: Template;
+  readonly denials: readonly Denial[];
+}
 
 /** The verdict of the path that a row took. `xmax` is zero in a row that was inserted; only a plain table has it. */
 function verdictOf(
@@ -22,7 +30,7 @@ function verdictOf(
 ): Part[] {
   const { ref, main, conflict } = rules;
   const placement = { ...rewriter.placement(ref), fewRows: true };
-  const verdict = (checks: TargetRules['visible']) => denials.verdict(checks, ref, () => [placement], fail, pass);
+  const verdict = (checks: TargetRules['visible']) => denials.verdict(checks, ref.table, () => [placement], fail, pass);
   if (!conflict || ref.table.kind !== 'table') return verdict([...main.checks, ...(conflict?.checks ?? [])]);
   return sql`case when ${placement.qualifier}.xmax = 0 then ${verdict(main.checks)} else ${verdict(conflict.checks)} end`;
 }
@@ -40,14 +48,17 @@ function fedChecks({ write, main, conflict }: TargetRules): Filter[] {
 }
 
 /** A select for the verdicts on rows as they now stand, which it finds by the addresses bound as its last source. */
-function planSecondLook({ engine }: Rewriter, rules: TargetRules, denials: Denials): Template | undefined {
+function planRecheck({ engine }: Rewriter, rules: TargetRules, denials: Denials): Template | undefined {
   const checks = fedChecks(rules);
   if (checks.length === 0) return undefined;
   const { table } = rules.ref;
   if (table.kind === 'view')
-    throw uncheckable(rules, 'its check reads the same view, whose rows cannot be found again. Write to the table.');
+    throw uncheckable(
+      rules.ref.table,
+      'its check reads the same view, whose rows cannot be found again. Write to the table.',
+    );
   const row = `${RESERVED_PREFIX}row`;
-  const verdict = denials.verdict(checks, rules.ref, () => [{ name: row, qualifier: row, fewRows: true }]);
+  const verdict = denials.verdict(checks, table, () => [{ name: row, qualifier: row, fewRows: true }]);
   const [places, addresses] = [0, 1].map((index) => ({ kind: 'binding', source: -1, index }) as const) as [Part, Part];
   const from = `${qualifiedName(engine, table)} as ${row}`;
   return new Template(
@@ -61,47 +72,38 @@ function addressOf(qualifier: string): string {
 }
 
 /** PostgreSQL judges each row in the write itself, on the same snapshot as its own `with check`. */
-export function verifyByReturning(rewriter: Rewriter, rules: TargetRules, denials: Denials): Verifier {
+export function planCheckByReturning(rewriter: Rewriter, rules: TargetRules): CheckByReturning {
+  const denials = new Denials(rewriter.engine);
   const { node } = rules.write;
   const edits = rewriter.edits.copy();
-  const secondLook = planSecondLook(rewriter, rules, denials);
+  const recheck = planRecheck(rewriter, rules, denials);
   const { qualifier } = rewriter.placement(rules.ref);
   const merged = rules.conflict && rules.ref.table.kind === 'table' ? `${qualifier}.xmax <> 0` : 'true';
   addReturning(edits, node, {
-    [VERDICT]: verdictOf(rewriter, rules, denials),
-    [SHOWN]: shownOf(rewriter, rules),
-    ...(secondLook && { [ADDRESS]: [`case when ${merged} then ${addressOf(qualifier)} end`] }),
+    [ADDED.verdict]: verdictOf(rewriter, rules, denials),
+    [ADDED.shown]: shownOf(rewriter, rules),
+    ...(recheck && { [ADDED.address]: [`case when ${merged} then ${addressOf(qualifier)} end`] }),
   });
-  const template = new Template(edits.render(), rewriter.engine);
-  return async (channel, values) => {
-    const result = await channel.send(template.render(values), !node.returning);
-    const read = addedColumns(result);
-    for (const row of result.rows) denials.throwIf(read(row, VERDICT));
-    if (secondLook) {
-      const addresses = result.rows.map((row) => read(row, ADDRESS)).filter((address) => typeof address === 'string');
-      const places = addresses.map((address) => address.slice(address.indexOf('(')));
-      const lookup = secondLook.render({ ...values, sources: [...values.sources, [places, addresses]] });
-      const verdicts = await channel.ask(lookup.sql, lookup.bindings);
-      if (verdicts.length !== addresses.length) throw uncheckable(rules, 'a trigger has changed a written row again.');
-      for (const { verdict } of verdicts) denials.throwIf(verdict);
-    }
-    if (node.returning) return { result, rows: result.rows.filter((row) => Number(read(row, SHOWN)) === 1) };
-    result.setCount(result.rows.length, undefined);
-    return { result, rows: [] };
+  return {
+    method: 'returning',
+    table: rules.ref.table,
+    write: new Template(edits.render(), rewriter.engine),
+    recheck,
+    denials: denials.list,
   };
 }
 
 /** A write inside a CTE returns its rows to the statement and not to us, so a failed check has to raise an error. */
-export function verifyInsideCte(rewriter: Rewriter, rules: TargetRules, denials: Denials): void {
+export function checkInsideCte(rewriter: Rewriter, rules: TargetRules, denials: Denials): void {
   const { node, cte } = rules.write;
   const { edits, engine } = rewriter;
   if (fedChecks(rules).length > 0)
     throw uncheckable(
-      rules,
+      rules.ref.table,
       'it is inside a CTE and changes what its own check reads. Run it as a statement of its own.',
     );
   const verdict = verdictOf(rewriter, rules, denials, (number) => denials.raise(number), 'true');
-  addReturning(edits, node, { [SHOWN]: shownOf(rewriter, rules), [VERDICT]: verdict });
+  addReturning(edits, node, { [ADDED.shown]: shownOf(rewriter, rules), [ADDED.verdict]: verdict });
   if (!cte || !node.returning) return;
 
   // A second CTE takes over the name, without the added columns and the rows that may not be seen.
@@ -115,6 +117,6 @@ export function verifyInsideCte(rewriter: Rewriter, rules: TargetRules, denials:
   edits.insert(
     cte.node.end,
     Rank.Returning,
-    sql`, ${head} as (select ${names.join(', ')} from ${inner} where ${SHOWN} = 1) `,
+    sql`, ${head} as (select ${names.join(', ')} from ${inner} where ${ADDED.shown} = 1) `,
   );
 }

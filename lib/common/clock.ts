@@ -1,0 +1,6 @@
+let last = 0;
+
+/** Milliseconds on a clock that never gives one time twice, so that it also tells which of two events came first. */
+export function now(): number {
+  return (last = Math.max(performance.now(), last + 0.0001));
+}

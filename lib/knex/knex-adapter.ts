@@ -1,0 +1,141 @@
+import type { Writable } from 'node:stream';
+import { now } from '../common/clock';
+import type { Decision } from '../common/decision';
+import type { Options } from '../common/options';
+import { type Context, usedInHandler } from '../context/context';
+import type { Connection, Pool } from '../run/connection';
+import { Enforcer } from '../run/enforcer';
+import type { Request } from '../run/execution';
+import { controlOf } from '../sql/transaction-control';
+import { boundKnex } from './bound-knex';
+import { stateOf } from './connection-state';
+import { type DerivedKnex, knexFactory } from './derived-knex';
+import { type Driver, driverNamed } from './drivers';
+import { HandlerKnex } from './handler-knex';
+import {
+  classOf,
+  type Client,
+  type DriverConnection,
+  type KnexInstance,
+  type QueryObject,
+  START,
+  type Start,
+} from './internals';
+import { type Adapter, KnexConnection } from './knex-connection';
+import { startOf } from './runner';
+import { Unguarded } from './unguarded';
+
+/** Turns the calls of one Knex instance's clients into requests to its enforcer, each in its turn on its connection. */
+export class KnexAdapter implements Adapter, Pool {
+  readonly root: Client;
+  /** The prototype that the root client had before it was guarded. */
+  readonly base: Client;
+  readonly driver: Driver;
+  readonly enforcer: Enforcer;
+  readonly handlerKnex: HandlerKnex;
+  private readonly createKnex: (client: Client) => DerivedKnex;
+
+  constructor(knex: KnexInstance, options: Options, warn: (message: string) => void) {
+    this.root = knex.client;
+    this.base = classOf(this.root).prototype;
+    this.driver = driverNamed(this.root.driverName);
+    this.enforcer = new Enforcer(options, this.driver.dialect, this, warn);
+    this.createKnex = knexFactory(knex);
+    this.handlerKnex = new HandlerKnex(this.root, this.base, this.createKnex);
+  }
+
+  bind(context: Context): DerivedKnex {
+    return boundKnex(this.root, this.createKnex, context);
+  }
+
+  query(unguarded: Unguarded, on: DriverConnection, given: QueryObject | string): Promise<QueryObject> {
+    const query = typeof given === 'string' ? { sql: given } : given;
+    const start = this.startOf(unguarded, query);
+    if (start.context.kind === 'handler') return Promise.reject(usedInHandler());
+    const control = controlOf(query.sql);
+    const overtakes = typeof given === 'string' && control === 'rollback';
+    if (overtakes) stateOf(on, this.driver, unguarded.client).queue.rollbacks++;
+    const connection = new KnexConnection(this, unguarded, on, query);
+    const run = (): Promise<QueryObject> => {
+      if (control === 'commit' || control === 'rollback') connection.queue.transactions++;
+      return this.enforcer.query(this.request(unguarded, connection, query, start));
+    };
+    const turn = overtakes ? undefined : connection.takeTurn();
+    return turn ? turn.then(run) : run();
+  }
+
+  /** Never rejects: whatever goes wrong destroys the stream, so that its consumer hears of it. */
+  async stream(
+    unguarded: Unguarded,
+    on: DriverConnection,
+    query: QueryObject,
+    sink: Writable,
+    options: unknown,
+  ): Promise<void> {
+    try {
+      const start = this.startOf(unguarded, query);
+      if (start.context.kind === 'handler') throw usedInHandler();
+      const connection = new KnexConnection(this, unguarded, on, query, { sink, options });
+      await connection.takeTurn();
+      await this.enforcer.stream(this.request(unguarded, connection, query, start));
+      sink.end();
+    } catch (error) {
+      sink.destroy(error as Error);
+    }
+  }
+
+  explain(unguarded: Unguarded, query: QueryObject, context: Context): Promise<Decision> {
+    const start = { context, startedAt: now() };
+    return this.withConnection(
+      (connection) => this.enforcer.decide(this.request(unguarded, connection, query, start), 'explain'),
+      unguarded,
+      query,
+    );
+  }
+
+  hasSpare(): boolean {
+    const { pool } = this.root;
+    return (pool?.numUsed?.() ?? Infinity) + (pool?.numPendingAcquires?.() ?? 0) < (pool?.max ?? 0);
+  }
+
+  async withConnection<T>(
+    work: (connection: Connection) => Promise<T>,
+    unguarded = new Unguarded(this.root, this.base),
+    query: QueryObject = { sql: 'reading the catalog' },
+  ): Promise<T> {
+    const on = await unguarded.client.acquireConnection();
+    const connection = new KnexConnection(this, unguarded, on, query);
+    try {
+      await connection.takeTurn();
+      return await work(connection);
+    } finally {
+      connection.release();
+      await unguarded.client.releaseConnection(on);
+    }
+  }
+
+  /** A statement that no runner has started, such as a `COMMIT`, starts now. */
+  private startOf({ client }: Unguarded, query: QueryObject): Start {
+    return (query[START] as (() => Start) | undefined)?.() ?? startOf(client, this.enforcer.ambient);
+  }
+
+  private request<Response>(
+    unguarded: Unguarded,
+    connection: Connection<Response>,
+    query: QueryObject,
+    { context, startedAt }: Start,
+  ): Request<Response> {
+    const { sql, bindings = [], method, output } = query;
+    const { enforcer } = this;
+    return {
+      instance: enforcer,
+      policies: enforcer.policies,
+      connection,
+      statement: { sql, bindings, native: bindings.length === 0 && !output && unguarded.isNative(sql) },
+      // Only Knex's own compilers give a statement an `output`.
+      origin: method === 'truncate' ? 'truncate' : output ? 'schema method' : undefined,
+      context,
+      startedAt,
+    };
+  }
+}

@@ -1,0 +1,21 @@
+import type { Table } from '../catalog/table';
+import type { PostPlan } from './masks/post-plan';
+import type { Template } from './template';
+import type { WatchedTables } from './watched-tables';
+import type { WritePlan } from './writes/write-plan';
+
+/** What to send for a statement, and what to do with the answer. It holds no values, and many users share it. */
+export interface Plan {
+  readonly template: Template;
+  /** The statement needs no rewriting. */
+  readonly unchanged: boolean;
+  readonly post?: PostPlan;
+  readonly write?: WritePlan;
+  /** Every table that it was made for, those that conditions read too. */
+  readonly tables: readonly Table[];
+  readonly watched?: WatchedTables;
+  /** Under another search path its names would mean other tables. */
+  readonly dependsOnPath: boolean;
+  /** The statement calls a function, reads a view or fires a trigger, which could change the search path. */
+  readonly runsStoredCode: boolean;
+}

@@ -1,0 +1,110 @@
+import type { Column } from '../../catalog/table';
+import { sameColumn, type TableRef } from '../../sql/analysis';
+import { Unsupported } from '../../sql/refusal';
+import { type ColumnNode, conjuncts, type Expression, isOperation, lastName, type Span } from '../../sql/tree';
+import type { Filter } from '../conditions/condition';
+import { renderFilters } from '../conditions/render';
+import type { Rewriter } from '../rewriter';
+import { joinParts, type Part, sql } from '../template';
+
+/** Comparisons that NULL fails, so that they can be applied early on either side of an outer join. */
+const STRICT = /^(=|<|<=|>|>=|in|between,between and)$/;
+
+export function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
+  const grouped = ref.block.grouped.filter((flow) => flow.ref === ref).map((flow) => flow.column.name);
+  const key = ref.table.keys.find((each) => each.primary)?.columns;
+  return (
+    engine.capabilities.has('strict-grouping') && key !== undefined && key.every((column) => grouped.includes(column))
+  );
+}
+
+interface Derivation {
+  readonly fenced: boolean;
+  /** The statement's names for the table's columns. */
+  readonly nodes: readonly ColumnNode[];
+  readonly needed: readonly Column[];
+}
+
+/** Replaces a table by the derived table of its visible rows, and mends what that would break. */
+export function derive(
+  rewriter: Rewriter,
+  ref: TableRef,
+  filters: readonly Filter[],
+  { fenced, nodes, needed }: Derivation,
+): void {
+  const { engine, edits, catalog } = rewriter;
+  const { node, block, table } = ref;
+  const placement = rewriter.placement(ref);
+  const name = placement.qualifier;
+
+  // System and invisible columns are not part of `*`.
+  const written = nodes.map((each) => lastName(each.path).text);
+  const unlisted = table.columns.filter(
+    (column) =>
+      column.hidden &&
+      (needed.includes(column) ||
+        written.some((each) => catalog.naming.column(each) === catalog.naming.column(column.name))),
+  );
+  if (unlisted[0] && ref.starred)
+    throw new Unsupported(`"${unlisted[0].name}" beside "*" on a filtered table here`, node.start, 'List the columns.');
+  const marker = rewriter.markers.get(ref);
+  const columns = [
+    '*',
+    ...unlisted.map((column) => `${name}.${engine.quote(column.name)} as ${engine.quote(column.name)}`),
+    ...(marker === undefined ? [] : [`1 as ${marker}`]),
+  ].join(', ');
+
+  // A derived table has no schema.
+  for (const each of nodes)
+    if (each.path.length === 3) edits.replace(each, [`${name}.${edits.original(lastName(each.path))}`]);
+  for (const [span, relation] of rewriter.analysis.rowNames)
+    if (relation.ref === ref && edits.original(span).includes('.')) edits.replace(span, [name]);
+
+  const conditions: Part[][] = [
+    filters.length > 0 ? renderFilters(filters, placement, engine) : ['1 = 1'],
+    ...(fenced ? earlyConditions(rewriter, ref) : []),
+  ];
+  const stored = `${node.only ? 'only ' : ''}${node.path.map((part) => edits.original(part)).join('.')}${node.alias ? ` as ${name}` : ''}`;
+  const hints = node.hints ? ` ${edits.original(node.hints)}` : '';
+  const lock = block.lock && engine.capabilities.has('shallow-locks') ? ` ${edits.original(block.lock)}` : '';
+  const renames = node.columnAliases
+    ? ` (${node.columnAliases.map((alias) => engine.quote(alias.text)).join(', ')})`
+    : '';
+  edits.replace(
+    node,
+    sql`(select ${columns} from ${stored}${hints} where ${joinParts(conditions, ' and ')}${fenced ? ` ${engine.fence}` : ''}${lock}) as ${name}${renames}`,
+  );
+
+  if (isGroupedByKey(rewriter, ref)) groupByUsedColumns(rewriter, ref, nodes);
+}
+
+/** A derived table has no key that would settle its other columns. */
+function groupByUsedColumns(rewriter: Rewriter, ref: TableRef, nodes: readonly ColumnNode[]): void {
+  const { block } = ref;
+  const { select } = block;
+  const isUngrouped = (each: Span) => !select?.from || each.start < select.from.start || each.start >= select.where.end;
+  const named = nodes.filter(isUngrouped).map((each) => sameColumn(rewriter.analysis.sites.get(each)?.output)?.column);
+  const starred = rewriter.analysis.uses
+    .filter((use) => use.ref === ref && use.direct && use.role === 'select')
+    .map((use) => use.column);
+  for (const column of new Set([...named, ...starred]))
+    if (column) rewriter.addToGroupBy(block, rewriter.column(ref, column));
+}
+
+/** The statement's harmless comparisons of this table with constants. Copied behind the fence, they keep a key lookup one. */
+function earlyConditions(rewriter: Rewriter, ref: TableRef): Part[][] {
+  const where = ref.block.where?.condition;
+  const isConstant = (operand: Expression): boolean =>
+    operand.kind === 'value' || (isOperation(operand, '()') && operand.operands.every(isConstant));
+  return (where && !ref.node.columnAliases ? conjuncts(where) : []).flatMap((conjunct) => {
+    if (conjunct.kind !== 'operation' || !STRICT.test(conjunct.operators.join()) || rewriter.isHazardous(conjunct))
+      return [];
+    const [first, ...rest] = conjunct.operands;
+    const site = first?.kind === 'column' ? rewriter.analysis.sites.get(first) : undefined;
+    const flow = site?.relation?.ref === ref ? sameColumn(site.output) : undefined;
+    if (!first || !flow || !rest.every(isConstant)) return [];
+    return [
+      sql`${rewriter.column(ref, flow.column)}${rewriter.untouched.render({ start: first.end, end: conjunct.end })}`,
+    ];
+  });
+}

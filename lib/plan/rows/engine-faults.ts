@@ -1,0 +1,67 @@
+import { qualifiedName } from '../../dialects/dialect';
+import type { Block, TableRef } from '../../sql/analysis';
+import { Unsupported } from '../../sql/refusal';
+import { conjuncts, type Expression, isOperation, isWithin, type JoinNode, type Span } from '../../sql/tree';
+import type { Filter } from '../conditions/condition';
+import type { Rewriter } from '../rewriter';
+import { guardUnions } from './guard-unions';
+
+/** Keeps a filtered statement clear of the ways in which an engine would get it wrong. */
+export function avoidEngineFaults(rewriter: Rewriter, filtersByRef: ReadonlyMap<TableRef, readonly Filter[]>): void {
+  const { analysis, engine, edits } = rewriter;
+  const filtered = [...filtersByRef].flatMap(([ref, filters]) => (filters.length > 0 ? [ref] : []));
+  if (filtered.length === 0) return;
+  const view = filtered.find(({ table }) => table.unfilterable);
+  if (view) {
+    throw new Unsupported(
+      `a filter on the view "${view.table.name}"`,
+      view.node.start,
+      'SQLite can skip the conditions of a view with a right or full join after "union all". Write that join as a left join.',
+    );
+  }
+  guardUnions(edits, analysis, engine);
+  if (engine.capabilities.has('late-derived-tables')) revealSelfReads(rewriter, [...rewriter.wrapped]);
+  if (engine.capabilities.has('hashed-full-joins') && rewriter.shielded.size + rewriter.wrapped.size > 0)
+    for (const block of analysis.blocks)
+      for (const join of block.joins) if (join.type === 'full') allowFullJoin(rewriter, block, join);
+}
+
+/**
+ * MariaDB holds a write's changes back if a subquery reads the written table, but does not look behind a fence for one.
+ * So it is shown one that decides nothing.
+ */
+function revealSelfReads(rewriter: Rewriter, derived: readonly TableRef[]): void {
+  const { analysis, engine } = rewriter;
+  for (const { node, block, targets } of analysis.writes) {
+    if (!block.where || node.kind === 'insert') continue;
+    // A delete with joins may read its table only through a derived table of its own. Otherwise it fails, as it should.
+    const joinedDelete = node.kind === 'delete' && block.relations.length > 1;
+    const inner = derived.filter((ref) => ref.block !== block && !(joinedDelete && ref.block.body?.read));
+    for (const { table } of targets.map((target) => target.ref)) {
+      if (!inner.some((ref) => ref.table === table)) continue;
+      const name = qualifiedName(engine, table);
+      rewriter.require(block.where, 'where', [`(1 = 1 or exists (select 1 from ${name}))`]);
+    }
+  }
+}
+
+/**
+ * PostgreSQL takes a full join without an equality only if it can reduce it to another kind, which a rewrite may keep
+ * it from seeing. So such a join gets an equality that every pair of rows meets.
+ */
+function allowFullJoin(rewriter: Rewriter, { relations }: Block, join: JoinNode): void {
+  const { analysis, engine } = rewriter;
+  const isFrom = (side: Span, operand: Expression | undefined) => {
+    const node = operand?.kind === 'column' ? analysis.sites.get(operand)?.relation?.node : undefined;
+    return node !== undefined && isWithin(node, side);
+  };
+  const links = (part: Expression) =>
+    isOperation(part, '=') &&
+    [join.left, join.right].every((side) => part.operands.some((operand) => isFrom(side, operand)));
+  if (!join.on || conjuncts(join.on).some(links)) return;
+  const [left, right] = [join.left, join.right].map(
+    (side) => relations.find(({ node, name }) => node && name !== undefined && isWithin(node, side))?.name,
+  );
+  const zero = (name: string) => `0 * pg_catalog.num_nulls(${engine.quote(name)}.*)`;
+  if (left !== undefined && right !== undefined) rewriter.require(join, 'on', [`${zero(left)} = ${zero(right)}`]);
+}

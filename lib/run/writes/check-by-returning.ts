@@ -1,0 +1,28 @@
+import type { CheckByReturning } from '../../plan/writes/check-by-returning';
+import { uncheckable } from '../../plan/writes/denials';
+import { ADDED } from '../../plan/writes/returning';
+import type { ResultRow } from '../connection';
+import { addedColumns } from '../post/layout';
+import { throwIfDenied } from './errors';
+import type { WriteRun } from './write-run';
+
+export async function checkByReturning(
+  run: WriteRun,
+  { table, write, recheck, denials }: CheckByReturning,
+): Promise<ResultRow[]> {
+  const result = await run.send(write, { asRows: !run.returns });
+  const read = addedColumns(result);
+  for (const row of result.rows) throwIfDenied(denials, read(row, ADDED.verdict));
+  if (recheck) {
+    const addresses = result.rows
+      .map((row) => read(row, ADDED.address))
+      .filter((address) => typeof address === 'string');
+    const places = addresses.map((address) => address.slice(address.indexOf('(')));
+    const verdicts = await run.ask(recheck, { sources: [...run.values.sources, [places, addresses]] });
+    if (verdicts.length !== addresses.length) throw uncheckable(table, 'a trigger has changed a written row again.');
+    for (const { verdict } of verdicts) throwIfDenied(denials, verdict);
+  }
+  if (run.returns) return result.rows.filter((row) => Number(read(row, ADDED.shown)) === 1);
+  result.setCount(result.rows.length, undefined);
+  return [];
+}

@@ -1,0 +1,33 @@
+import { EstrelaError } from '../../common/errors';
+import { type Denial, DENIAL_MARKER, denied } from '../../plan/writes/denials';
+import type { Unquotable } from '../../plan/writes/quoted-values';
+
+/** Turns what the database says of a write into what the application may hear. */
+
+export function throwIfDenied(denials: readonly Denial[], verdict: unknown): void {
+  const number = Number(verdict);
+  if (number !== 0 || verdict === null)
+    throw denied(...(denials[number - 1] ?? ['A written row could not be judged.']));
+}
+
+/** The denial for which a statement has failed itself, or else the error as it is. */
+export function asDenial(denials: readonly Denial[], error: unknown): unknown {
+  if (!(error instanceof Error) || error instanceof EstrelaError) return error;
+  const denial = denials[Number(new RegExp(`${DENIAL_MARKER}(\\d+)_`).exec(error.message)?.[1]) - 1];
+  return denial ? denied(...denial) : error;
+}
+
+/** PostgreSQL prints the whole row that breaks a check or not-null constraint, and both servers print all of a duplicate key. */
+export function withholdValues(error: Error, { rows, keys }: Unquotable): void {
+  const fields = error as Error & { code?: unknown; detail?: unknown; sqlMessage?: string };
+  const code = String(fields.code);
+  if ((rows && /^23(502|514)$/.test(code)) || (keys && /^23(503|505|P01)$/.test(code))) fields.detail = undefined;
+  if (!keys || code !== 'ER_DUP_ENTRY' || fields.sqlMessage === undefined) return;
+  const [told, key] = [fields.sqlMessage, /'[^']*'$/.exec(fields.sqlMessage)?.[0] ?? ''];
+  const without = (text: string) => text.replace(told, () => `Duplicate entry '…' for key ${key}`);
+  Object.assign(error, {
+    message: without(error.message),
+    stack: without(error.stack ?? ''),
+    sqlMessage: without(told),
+  });
+}

@@ -1,0 +1,66 @@
+import type { Check, WritePlan } from '../../plan/writes/write-plan';
+import type { ResultRow } from '../connection';
+import { bind, type Execution } from '../execution';
+import { plainLayout } from '../post/layout';
+import { runPostHandlers } from '../post/post-handlers';
+import { compileStrip } from '../post/row-code';
+import { checkByForeseenKeys } from './check-by-foreseen-keys';
+import { checkByKeys } from './check-by-keys';
+import { checkByLocking } from './check-by-locking';
+import { checkByReturning } from './check-by-returning';
+import { asDenial, withholdValues } from './errors';
+import { refuseIndirectReads } from './indirect-reads';
+import { WriteRun } from './write-run';
+
+/** Sends a write, and takes it back unless every row passes its checks and every post handler succeeds. */
+export async function runWrite(execution: Execution, write: WritePlan): Promise<void> {
+  const { plan, values } = execution;
+  const onError = (error: Error) => withholdValues(error, write.unquotable);
+  const run = new WriteRun(execution, onError);
+  const { connection, returns } = run;
+  const check = write.checkFor(values);
+  const raises = write.denials.length > 0;
+  const atomic =
+    check !== undefined || plan.post !== undefined || (raises && run.engine.capabilities.has('aborting-errors'));
+  if (atomic && returns) connection.requireFlatRows();
+  if (atomic && (check ?? raises) && write.indirect.length > 0) await refuseIndirectReads(execution, write);
+
+  const work = async (): Promise<void> => {
+    try {
+      if (!check) await connection.send(bind(execution), { onError });
+      const rows = check ? await runCheck(run, check) : undefined;
+      if (returns) await finishReturning(execution, rows);
+    } catch (error) {
+      if (error instanceof Error) onError(error);
+      throw asDenial(write.denials, error);
+    }
+  };
+  await (atomic ? connection.atomically(work) : work());
+}
+
+/** Resolves to the rows that `returning` may show, which may still hold the check's columns. */
+function runCheck(run: WriteRun, check: Check): Promise<ResultRow[]> {
+  switch (check.method) {
+    case 'returning':
+      return checkByReturning(run, check);
+    case 'keys':
+      return checkByKeys(run, check);
+    case 'foreseen keys':
+      return checkByForeseenKeys(run, check);
+    case 'locking':
+      return checkByLocking(run, check);
+  }
+}
+
+async function finishReturning(execution: Execution, checked: readonly ResultRow[] | undefined): Promise<void> {
+  const { plan } = execution;
+  const { result } = execution.request.connection;
+  // MariaDB answers with a count, and no rows, when it sees at once that a filter lets none through.
+  if (!checked && !plan.unchanged && result.rows.length === 0) result.setRows([]);
+  if (!checked && !plan.post) return;
+  const { fields, positional } = result;
+  const shown = checked ?? result.rows;
+  const rows = plan.post ? await runPostHandlers(execution, plan.post, { rows: shown, fields, positional }) : shown;
+  const stripped = !checked || plan.post?.widened;
+  result.setRows(stripped ? rows : rows.map(compileStrip(plainLayout({ rows, fields, positional }))));
+}
