@@ -125,7 +125,7 @@ class Protection implements Estrela {
 
   bind<Args extends unknown[], T>(callback: (...args: Args) => T): (...args: Args) => Started<T> {
     requireFunction(callback, "bind()'s argument");
-    return this.#enforcer.ambient.bind(callback as () => unknown) as (...args: unknown[]) => Started<T>;
+    return this.#enforcer.ambient.bind(callback) as (...args: unknown[]) => Started<T>;
   }
 
   async explain(context: RunAs, statement: string | { toSQL(): unknown }): Promise<Decision> {

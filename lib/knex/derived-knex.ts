@@ -18,6 +18,7 @@ export function knexFactory(knex: KnexInstance): (client: Client) => DerivedKnex
       return table ? builder.table(table, options) : builder;
     };
     Object.setPrototypeOf(derived, prototype);
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Knex too only borrows an emitter's methods.
     return Object.assign(derived, {
       context: Object.assign(Object.create(knex.context) as object, { client }),
     }) as DerivedKnex;

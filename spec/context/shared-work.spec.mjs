@@ -126,7 +126,7 @@ onEach(
       let release;
       const call = await serve(estrela, (app) => {
         app.get('/first', (req, res) =>
-          res.json(void queue.push(() => new Promise((resolve) => (release = resolve))) ?? 'queued'),
+          res.json((queue.push(() => new Promise((resolve) => (release = resolve))), 'queued')),
         );
         app.get('/second', async (req, res) => {
           const answer = queue.pushAsync(() => noteIds(knex));

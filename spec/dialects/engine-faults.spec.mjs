@@ -67,7 +67,17 @@ onEach('what an engine would get wrong', (engine) => {
       expect(await after(`update b join c on c.id = b.n ${set} order by c.z, b.id limit 1`)).to.eql(expecting(1));
     });
 
-    virtualColumnTests(full, "round(ln(exp(substring_index(body, ' ', 1))))");
+    it('a virtual column that fails on a hidden row raises no error as it is read', async () => {
+      await runAll(
+        full.plain,
+        'create table items (id int primary key, n int, seen int)',
+        'insert into items values (1, 1, 0), (2, 1000, 0)',
+        'alter table items add v double as (exp(n)) virtual',
+      );
+      const { as, knex } = guarded({ fields: 'items.*', actions: ['read', 'update'], where: 'id + 0 = :user.id' });
+      expect(await as(USER, knex('items').where('v', '<', 3).pluck('id'))).to.eql([1]);
+      expect(await as(USER, knex('items').where('v', '<', 3).increment('seen'))).to.equal(1);
+    });
   }
 
   if (engine.kind === 'postgres') {

@@ -55,7 +55,7 @@ const FORMS = [
   { sql: '% = :user.x', holds: (stored, [value]) => stored === value },
   { sql: ':user.x = %', holds: (stored, [value]) => stored === value },
   { sql: '% <> :user.x', holds: (stored, [value]) => value !== undefined && stored !== value },
-  { sql: '% = coalesce(:user.x, null)', holds: (stored, [value]) => stored === value },
+  { sql: '% = coalesce(:user.x, %)', holds: (stored, [value]) => stored === value },
   { sql: ':user.x in (select k.% from typed k where k.id = typed.id)', holds: (stored, [value]) => stored === value },
   { sql: '% in (:user.x)', list: true, holds: (stored, values) => values.includes(stored) },
   {
@@ -68,7 +68,8 @@ const FORMS = [
 onEach(
   'generated attributes',
   (engine) => {
-    const names = Object.keys(COLUMNS);
+    // SQLite has no type for dates.
+    const names = Object.keys(COLUMNS).filter((name) => name !== 'since' || engine.kind !== 'sqlite');
     const world = useWorld(engine, async (knex) => {
       await runAll(
         knex,
@@ -80,7 +81,7 @@ onEach(
     });
 
     it('match the rows whose value they are, and otherwise none', async () => {
-      const conditionOf = (form, name) => form.sql.replace('%', name);
+      const conditionOf = (form, name) => form.sql.replaceAll('%', name);
       const conditions = FORMS.flatMap((form) => names.map((name) => conditionOf(form, name)));
       const { knex, as } = world.protect(
         conditions.map((where, index) => ({ apis: `api${index}`, fields: 'typed.*', where })),

@@ -66,7 +66,7 @@ onEach(
 
     it("in a declared schema give those of a copy of that schema's visible rows, with the masked values", async () => {
       const { names, pattern, overrides } = await createSchemas(tenants, engine, 3);
-      for (const [index, version] of ['full', 'other', 'masked'].entries())
+      for (const [index, version] of ['full', 'visible', 'masked'].entries())
         await fill(tenants.plain, version, names[index]);
       // The default schema grants everything, so a condition that reads its tables shows.
       await tenants.plain('acl').insert([3, 6, 7, 8].map((b_id) => ({ b_id, who: USER.id })));

@@ -25,8 +25,7 @@ export function virtualColumnTests(world, expression, more = []) {
         { fields: 'readers.*', allow: true },
       ]);
 
-    // On MariaDB it is a warning in a select.
-    it('does so unprotected', () => failure(rawRows(world.plain, 'update items set seen = 1 where n = 5')));
+    it('does so unprotected', () => failure(rawRows(world.plain, 'select id from items where n = 5')));
 
     for (const sql of [
       'select id from items where n = 5',

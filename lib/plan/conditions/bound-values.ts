@@ -67,8 +67,11 @@ export function attributeValue(place: Attribute, { user, apis }: Subject): unkno
       );
     if (!isBindable(value)) unbindable('It must be text, a number, a boolean, a date or a list of them.');
     // `true` is a value of a flag or of a literal's type, and no key.
-    if (typeof value === 'boolean' && expected?.type === 'integer')
-      unbindable('It is compared with a whole number, and is a boolean. Give it as 1 or 0.');
+    if (
+      typeof value === 'boolean' &&
+      (expected?.type === 'integer' || (expected?.type === 'number' && expected.untyped === false))
+    )
+      unbindable('It is compared with a number, and is a boolean. Give it as 1 or 0.');
     const converted = convert(value, place);
     return converted === MISMATCH
       ? unbindable(`It is compared as ${NOUNS[expected?.type ?? 'scalar']}, and is none.`)
@@ -108,7 +111,9 @@ function convert(value: unknown, { expected, engine }: Place): unknown {
 function asType(value: unknown, expected: Expected, engine: Engine): unknown {
   switch (expected.type) {
     case 'text':
-      return typeof value === 'object' ? value : String(value as string);
+      return typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean'
+        ? String(value)
+        : value;
     case 'time':
       return value instanceof Date || (typeof value === 'string' && isTime(value)) ? value : MISMATCH;
     case 'flag':

@@ -1,10 +1,24 @@
+import { catalog } from './catalog.mjs';
 import { latency, throughput } from './http.mjs';
 import { heap, size, stream } from './memory.mjs';
 import { cold } from './planning.mjs';
 import { complexity, reads, registry, tenfold, writes } from './statements.mjs';
 
 /** Each takes the lab and returns `{ rows }`. Those that write come last, since they change the data of the others. */
-export const MEASURES = { latency, throughput, reads, registry, complexity, tenfold, cold, heap, stream, writes, size };
+export const MEASURES = {
+  latency,
+  throughput,
+  reads,
+  registry,
+  complexity,
+  tenfold,
+  cold,
+  catalog,
+  heap,
+  stream,
+  writes,
+  size,
+};
 
 /** A million cold plans take about as long as all the rest. They are not timed, so they can be run apart, at any time. */
 export const BY_DEFAULT = Object.keys(MEASURES).filter((name) => name !== 'heap');
