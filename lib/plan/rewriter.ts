@@ -140,17 +140,15 @@ export class Rewriter {
       ...this.analysis.blocks.flatMap((block) => (block.named ? (block.select?.items ?? []) : [])),
       ...this.analysis.writes.flatMap(({ node }) => node.returning ?? []),
     ];
-    const changed = items.filter(
-      (item) =>
-        !item.alias &&
-        item.expression.kind !== 'column' &&
-        this.edits.countInside(item) > this.untouched.countInside(item),
-    );
-    for (const item of changed) {
+    for (const item of items.filter(
+      ({ alias, expression }) => !alias && !['column', 'star'].includes(expression.kind),
+    )) {
       COMMENTS.lastIndex = item.end;
       const comments = this.engine.syntax.features.has('labels-with-comments')
         ? COMMENTS.exec(this.edits.text)?.[0]
         : '';
+      const losesComments = comments && this.edits.insertsAt(item.end, Rank.Column);
+      if (!losesComments && this.edits.countInside(item) === this.untouched.countInside(item)) continue;
       const parts = [...this.untouched.render(item), comments?.trimEnd() ?? ''];
       const label: Part = parts.every((part) => typeof part === 'string')
         ? this.engine.quote(this.engine.labelOf(parts.join('')))

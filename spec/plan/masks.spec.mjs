@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { EVERYTHING } from '../support/company.mjs';
 import { onEach } from '../support/engines.mjs';
-import { refusal, runAll, useWorld } from '../support/world.mjs';
+import { rawRows, refusal, runAll, useWorld } from '../support/world.mjs';
 
 const USER = { id: 1 };
 const mask = (field, change, more) => ({
@@ -32,6 +32,12 @@ onEach('masks that meet', (engine) => {
   );
   const read = async (policies, sql, options) =>
     plain(await world.protect([EVERYTHING, ...policies], options).as(USER, sql));
+
+  it('a column that is fetched for a handler leaves the name of the one before it as it is', async () => {
+    const sql = 'select ssn, age + 1 /* next year */ from people where id = 1';
+    const [stored] = await rawRows(world.plain, sql);
+    expect(await read([{ ...NO_SSN, needs: 'seen' }], sql)).to.eql([{ ...stored, ssn: '***' }]);
+  });
 
   describe('an outer join', () => {
     const masked = [
