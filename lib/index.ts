@@ -18,6 +18,7 @@ export type {
   DecisionListener,
   DecisionPolicy,
   DecisionUse,
+  Unindexed,
   Mode,
   Outcome,
   Phase,

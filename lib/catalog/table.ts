@@ -17,6 +17,12 @@ export interface Column {
   readonly defaulted: boolean;
   /** It is computed as it is read, which can raise an error, and no index shows that it works for every row. */
   readonly fallible?: boolean;
+  /** For a signed, exact number on MySQL: a size that none of its values exceeds. */
+  readonly magnitude?: number;
+  /** Some index has it as a key. */
+  readonly indexed?: boolean;
+  /** Its collation, where the engine has one for each text column and tells which. */
+  readonly collation?: string;
   /** The collation or type under which it takes texts that differ in case or accents for equal. */
   readonly looseCollation?: string;
   /** The column that this is another name for, as `rowid` is for an integer primary key. */
@@ -34,12 +40,20 @@ export interface UniqueKey {
   readonly computed?: boolean;
 }
 
+export interface ExpressionIndex {
+  /** Its keys as SQL, with commas between them. */
+  readonly keys: string;
+  /** It leaves some rows out, so it does not show that its expressions work for all. */
+  readonly partial: boolean;
+}
+
 export interface Table {
   readonly schema: string;
   readonly name: string;
   readonly kind: 'table' | 'partitioned' | 'view' | 'virtual';
   readonly columns: readonly Column[];
   readonly keys: readonly UniqueKey[];
+  readonly expressionIndexes?: readonly ExpressionIndex[];
   /** Triggers or rules may store something other than what a statement says. Also true if that cannot be told. */
   readonly triggers: boolean;
   /** The storage engine's name, when it cannot roll back. */

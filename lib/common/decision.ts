@@ -31,6 +31,13 @@ export interface DecisionPolicy {
   readonly reason: string;
 }
 
+/** An expression that can fail, and that could be kept from hidden rows only in a way that an index cannot serve. */
+export interface Unindexed {
+  /** As the application wrote it. */
+  readonly expression: string;
+  readonly advice: string;
+}
+
 /** What Estrela made of one statement. It holds no rows and no bound values. */
 export interface Decision {
   /** In shadow mode the statement ran untouched, and the rest says what enforcement would have done. */
@@ -53,6 +60,8 @@ export interface Decision {
   readonly uncovered: readonly DecisionUse[];
   /** The functions that it calls and that are not allowed built-ins. Each has to be listed under `functions`. */
   readonly functions: readonly string[];
+  /** Present if the statement may read many more rows than the same filter written by hand would. */
+  readonly unindexed?: readonly Unindexed[];
   readonly error?: { readonly code: ErrorCode; readonly message: string; readonly policy?: string };
   /** The reason given to `unrestricted`. */
   readonly reason?: string;

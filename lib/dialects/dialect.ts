@@ -8,6 +8,8 @@ export interface Definition {
   readonly seesWrites: boolean;
 }
 
+export type Brackets = readonly [open: string, close: string];
+
 export type EngineName = 'mysql' | 'postgres' | 'sqlite';
 
 /** One kind of database server. */
@@ -42,13 +44,15 @@ export interface Engine extends Language, CatalogReader {
   readonly mergeObstacle?: string;
   /** Ends a select of Estrela's own, so that no setting of the session cuts its rows short. */
   readonly allRows: string;
-  /** Ends a derived table so that the engine neither merges it nor pushes conditions into it. */
+  /** Ends a query so that the engine neither merges it nor pushes conditions into it. */
   readonly fence: string;
+  /** Stands around an expression. It has the engine evaluate that, and gives a number that is not negative. */
+  readonly probe: Brackets;
   /**
-   * An engine that sees `owner = 1` in a `where` may put 1 for `owner` in the rest of it, and so open a `case` that was to
-   * shield an expression from hidden rows. These brackets stop that: around the shield's test, or around the whole clause.
+   * An engine that sees `owner = 1` in a `where` may put 1 for `owner` in the rest of it, and so open a guard. These brackets
+   * stop that: around the guard's test, or around the equality.
    */
-  readonly unfolded?: Partial<Record<'test' | 'clause', readonly [open: string, close: string]>>;
+  readonly unfolded?: Partial<Record<'test' | 'equality', Brackets>>;
   /** How a policy's `in (:user.teams)` is written: as one array, or as a list with this stand-in for an empty one. */
   readonly lists: 'array' | { readonly empty: string };
   /** An expression that raises an error whose message holds `marker`, and only when a row reaches it. */
@@ -97,6 +101,16 @@ export type Capability =
   | 'faulty-sorted-updates'
   /** Merging a `union all` that has a right join into the query around it loses the other branches' conditions. */
   | 'faulty-union-flattening'
+  /** It turns `in (select …)` into a join, and may then apply it after other joins. */
+  | 'semi-joins'
+  /** It does the same with `not exists`. */
+  | 'anti-joins'
+  /** The conditions on one table are evaluated as they are written, except those that an index can judge alone. */
+  | 'ordered-conditions'
+  /** It reads a row by its key while it plans, and evaluates on it, there and in subqueries, whatever has become constant. */
+  | 'constant-tables'
+  /** Its estimate for a comparison goes by the operator, so a `case` around the whole would change the plan. */
+  | 'estimates-by-operator'
   /** A full join needs an equality between its two sides. */
   | 'hashed-full-joins';
 

@@ -4,6 +4,8 @@ import type { TableRef } from '../sql/analysis';
 import { undeclaredCopy } from './conditions/ambiguous-schemas';
 import type { Filter } from './conditions/condition';
 import { Filters, type PlanInputs } from './conditions/filters';
+import { ExtraColumns } from './extra-columns';
+import { Guards } from './guards/guards';
 import { refuseMaskedUses } from './masks/masked-uses';
 import { planPost } from './masks/post-plan';
 import { tablesToMark } from './masks/presence';
@@ -11,7 +13,7 @@ import type { Plan } from './plan';
 import { Rewriter } from './rewriter';
 import { avoidEngineFaults } from './rows/engine-faults';
 import { countedColumns, groupSizes, requireGroupSize } from './rows/group-size';
-import { applyRowFilters } from './rows/row-filters';
+import { applyRowFilters, chooseDerivedTables } from './rows/row-filters';
 import { Template } from './template';
 import { readingRefs } from './uses';
 import { watchedTables } from './watched-tables';
@@ -29,7 +31,7 @@ export function buildPlan(inputs: PlanInputs): Plan {
   const masking = filters.inForce(selection.post).filter(({ bound }) => bound.policy.body.kind === 'handler');
   refuseMaskedUses(analysis, masking);
 
-  const rewriter = new Rewriter(analysed, engine, catalog, inputs.harmlessBindings);
+  const rewriter = new Rewriter(analysed, engine, catalog);
   const sizes = groupSizes(analysis, filters.inForce(selection.pre));
   const byRef = new Map<TableRef, readonly Filter[]>([
     ...readingRefs(analysis).map((ref) => [ref, filters.forReading(ref.table)] as const),
@@ -41,13 +43,16 @@ export function buildPlan(inputs: PlanInputs): Plan {
       table === ref.table ? [...bound.needs(table), ...bound.masks(table)] : [],
     ),
   ];
-  applyRowFilters(rewriter, byRef, neededColumns, tablesToMark(rewriter, masking));
-  for (const [ref, size] of sizes) requireGroupSize(rewriter, ref, size);
+  chooseDerivedTables(rewriter, byRef, tablesToMark(rewriter, masking));
+  const extra = new ExtraColumns(rewriter);
+  const guards = new Guards(rewriter, byRef, extra, inputs);
+  applyRowFilters(rewriter, byRef, guards, neededColumns);
+  for (const [ref, size] of sizes) requireGroupSize(rewriter, guards.hazards, ref, size);
   avoidEngineFaults(rewriter, byRef);
-  const post = planPost(rewriter, masking);
-  const guards = guardWrites(rewriter, targets);
+  const post = planPost(rewriter, masking, extra);
+  const denials = guardWrites(rewriter, targets);
   rewriter.finish();
-  const write = planWrites(rewriter, targets, guards, { selection, byRef, reshaped: post !== undefined });
+  const write = planWrites(rewriter, targets, denials, { selection, byRef, reshaped: post !== undefined });
 
   const parts = rewriter.edits.render();
   const template = new Template(parts, engine);
@@ -55,10 +60,12 @@ export function buildPlan(inputs: PlanInputs): Plan {
     [analysis, ...filters.conditions.map((each) => each.analysis)].flatMap(({ refs }) => refs.map((ref) => ref.table)),
   );
   return Object.freeze({
+    assumptions: inputs.assumptions.close(),
     template,
     unchanged: !template.inlines && parts.length === rewriter.untouched.render().length,
     post,
     write,
+    unindexed: rewriter.unindexed,
     tables,
     watched: watchedTables(analysis, selection, post !== undefined),
     dependsOnPath: tables.some((table) => table.hasNamesake),

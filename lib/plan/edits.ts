@@ -3,7 +3,9 @@ import type { Part } from './template';
 
 /** The order of insertions that meet at one offset: what closes an inner construct comes before what starts the next clause. */
 export enum Rank {
+  CloseOperand,
   CloseConjunct,
+  CloseEquality,
   CloseJoin,
   Label,
   Column,
@@ -13,13 +15,23 @@ export enum Rank {
   Lock,
   Returning,
   OpenClause,
+  Precede,
+  OpenEquality,
   OpenConjunct,
+  OpenOperand,
   Replacement,
 }
 
+/** A stretch of the text once more, as it stands when all edits have been made. */
+export interface Copy extends Span {
+  readonly kind: 'copy';
+}
+
+export type Insertion = readonly (Part | Copy)[];
+
 interface Edit extends Span {
   readonly rank: Rank;
-  readonly parts: readonly Part[];
+  readonly parts: Insertion;
 }
 
 /** Changes to a text, by offset. All else stays byte for byte: nothing is ever printed from a tree. */
@@ -31,7 +43,7 @@ export class Edits {
     private readonly edits: Edit[] = [],
   ) {}
 
-  insert(at: number, rank: Rank, parts: readonly Part[]): void {
+  insert(at: number, rank: Rank, parts: Insertion): void {
     this.edits.push({ start: at, end: at, rank, parts });
     this.sorted = false;
   }
@@ -49,14 +61,22 @@ export class Edits {
     return this.text.slice(start, end);
   }
 
-  /** A stretch of the text with its edits, less the insertions at its end from `until` on. A replacement swallows the edits inside it. */
-  render({ start, end }: Span = { start: 0, end: this.text.length }, until = Rank.OpenClause): Part[] {
+  /** A stretch of the text with its edits, less the insertions at its end from `until` on, and those at its start before `since`. A replacement swallows the edits inside it. */
+  render(
+    { start, end }: Span = { start: 0, end: this.text.length },
+    until = Rank.OpenClause,
+    since = Rank.CloseOperand,
+  ): Part[] {
     const parts: Part[] = [];
     let reached = start;
     for (const edit of this.from(start, end)) {
       if (edit.start < reached || edit.end > end || (edit.start === end && edit.rank >= until)) continue;
+      if (edit.start === start && edit.rank < since) continue;
       parts.push(this.text.slice(reached, edit.start));
-      for (const part of edit.parts) parts.push(part);
+      for (const part of edit.parts) {
+        if (typeof part === 'string' || part.kind !== 'copy') parts.push(part);
+        else for (const each of this.render(part, Rank.CloseConjunct, Rank.OpenOperand)) parts.push(each);
+      }
       reached = edit.end;
     }
     parts.push(this.text.slice(reached, end));

@@ -1,4 +1,6 @@
 import type { Table } from '../catalog/table';
+import type { Unindexed } from '../common/decision';
+import type { Assumption } from './assumptions';
 import type { PostPlan } from './masks/post-plan';
 import type { Template } from './template';
 import type { WatchedTables } from './watched-tables';
@@ -6,11 +8,14 @@ import type { WritePlan } from './writes/write-plan';
 
 /** What to send for a statement, and what to do with the answer. It holds no values, and many users share it. */
 export interface Plan {
+  /** It suits the values for which all of these hold. */
+  readonly assumptions: readonly Assumption[];
   readonly template: Template;
   /** The statement needs no rewriting. */
   readonly unchanged: boolean;
   readonly post?: PostPlan;
   readonly write?: WritePlan;
+  readonly unindexed: readonly Unindexed[];
   /** Every table that it was made for, those that conditions read too. */
   readonly tables: readonly Table[];
   readonly watched?: WatchedTables;

@@ -6,7 +6,8 @@ import { isExempt } from '../policy/attributes';
 import { bindRegistry, type BoundRegistry } from '../policy/bind';
 import type { Policy } from '../policy/policy';
 import { Unsupported } from '../sql/refusal';
-import { type AnalysedStatement, analyseStatement, meetsPreconditions } from './analysed-statement';
+import { type AnalysedStatement, analyseStatement } from './analysed-statement';
+import { Assumptions } from './assumptions';
 import { buildPlan } from './build-plan';
 import type { Inputs } from './conditions/condition';
 import { FileConditions } from './conditions/file-conditions';
@@ -14,6 +15,7 @@ import { compileHandlerCondition } from './conditions/handler-conditions';
 import type { Plan } from './plan';
 import { selectPolicies, type StatementSelection } from './selection';
 import { bindingMismatch, collapseLists, requireSendable, spellOutArrays, type Statement } from './statement';
+import type { Values } from './template';
 
 /** A statement and the policies that govern it for one subject. Only its pre handlers' conditions are still to come. */
 export interface SelectedStatement {
@@ -40,6 +42,8 @@ export function createStatementCache({ cacheEntries, cacheCharacters }: Limits):
 
 /** Handlers can make any number of conditions; the plans of one statement must not grow with them. */
 const MOST_PLANS = 32;
+/** Nor with the answers that values can give to its assumptions. */
+const MOST_ALIKE = 16;
 const NONE: ReadonlySet<Policy> = new Set();
 let planners = 0;
 
@@ -50,7 +54,7 @@ export class Planner {
   /** What the registry names and the database lacks. While there is any, nothing runs. */
   readonly problems: readonly Problem[];
   private readonly id = ++planners;
-  private readonly plans = new WeakMap<StatementSelection, Map<string, Plan>>();
+  private readonly plans = new WeakMap<StatementSelection, Map<string, Plan[]>>();
 
   constructor(
     readonly inputs: Inputs,
@@ -76,15 +80,14 @@ export class Planner {
   }
 
   /** `conditions` are what the selection's pre handlers have made, in their order. */
-  plan(selected: SelectedStatement, conditions: readonly (Statement | undefined)[]): Plan {
-    const { analysed, bindings, selection, exempt } = selected;
-    const harmlessBindings = meetsPreconditions(analysed, bindings);
-    let key = harmlessBindings ? '' : '!';
+  plan(selected: SelectedStatement, conditions: readonly (Statement | undefined)[], values: Values): Plan {
+    const { analysed, selection, exempt } = selected;
+    let key = '';
     for (const policy of exempt) key += `${policy.index},`;
     for (const condition of conditions) key += `\0${condition?.sql ?? ''}`;
     let plans = this.plans.get(selection);
-    const known = plans?.get(key);
-    if (known) return known;
+    const alike = plans?.get(key) ?? [];
+    for (const known of alike) if (known.assumptions.every((holds) => holds(values))) return known;
 
     const handlerConditions = selection.handlers.map((applied, index) => {
       const made = conditions[index];
@@ -97,11 +100,11 @@ export class Planner {
       analysed,
       selection,
       exempt,
-      harmlessBindings,
+      assumptions: new Assumptions(values, analysed.parsed.parameters),
       handlerConditions,
     });
-    if (!plans || plans.size >= MOST_PLANS) this.plans.set(selection, (plans = new Map<string, Plan>()));
-    if (key.length <= this.inputs.limits.cacheCharacters / 100) plans.set(key, plan);
+    if (!plans || plans.size >= MOST_PLANS) this.plans.set(selection, (plans = new Map<string, Plan[]>()));
+    if (key.length <= this.inputs.limits.cacheCharacters / 100) plans.set(key, [...alike.slice(1 - MOST_ALIKE), plan]);
     return plan;
   }
 

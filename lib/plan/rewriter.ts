@@ -1,14 +1,15 @@
 import type { Catalog } from '../catalog/catalog';
 import { type Column, visibleColumns } from '../catalog/table';
+import type { Unindexed } from '../common/decision';
 import type { Engine } from '../dialects/dialect';
-import type { Analysis, Block, Relation, TableRef } from '../sql/analysis';
+import { type Analysis, type Block, hasLimit, type Relation, type TableRef } from '../sql/analysis';
 import { RESERVED_PREFIX } from '../sql/read/scanner';
-import { type Clause, type Expression, type JoinNode, lastName, type Span } from '../sql/tree';
+import { type Clause, type JoinNode, lastName, type Query, type Span } from '../sql/tree';
 import type { AnalysedStatement } from './analysed-statement';
 import type { Filter } from './conditions/condition';
 import { type Placement, renderFilters } from './conditions/render';
-import { Edits, Rank } from './edits';
-import { joinParts, type Part, sql } from './template';
+import { Edits, type Insertion, Rank } from './edits';
+import { type Part, sql } from './template';
 
 const COMMENTS = /(?:\s*(?:--[^\n]*|\/\*[^]*?\*\/))*/y;
 
@@ -22,11 +23,14 @@ export class Rewriter {
   readonly wrapped = new Set<TableRef>();
   /** The column that some of them have gained, which is NULL only on the empty side of an outer join. */
   readonly markers = new Map<TableRef, string>();
-  /** The clauses in which something is shielded. */
-  readonly shielded = new Set<Clause | JoinNode>();
+  /** The queries that have been kept from merging with those around them. */
+  readonly fenced = new Set<Query>();
+  /** Some expression has been guarded. */
+  guarded = false;
+  readonly unindexed: Unindexed[] = [];
   private readonly additions = new Map<
     Clause | JoinNode,
-    { keyword: 'where' | 'having' | 'on'; conditions: Part[][] }
+    { keyword: 'where' | 'having' | 'on'; conditions: Insertion[] }
   >();
   private names = 0;
 
@@ -34,19 +38,12 @@ export class Rewriter {
     readonly analysed: AnalysedStatement,
     readonly engine: Engine,
     readonly catalog: Catalog,
-    /** The bindings meet every precondition, so only what is always hazardous is. */
-    private readonly harmlessBindings: boolean,
   ) {
     this.analysis = analysed.analysis;
     this.untouched = new Edits(analysed.parsed.sql);
     for (const [index, token] of analysed.parsed.parameters.entries())
       this.untouched.replace(token, [{ kind: 'binding', source: 0, index }]);
     this.edits = this.untouched.copy();
-  }
-
-  isHazardous(expression: Expression): boolean {
-    const hazard = this.analysed.hazards.of(expression);
-    return hazard === true || (!this.harmlessBindings && hazard.length > 0);
   }
 
   /** A name that the statement cannot have used. */
@@ -82,16 +79,23 @@ export class Rewriter {
   }
 
   /** Has a clause hold one more condition. */
-  require(clause: Clause | JoinNode, keyword: 'where' | 'having' | 'on', condition: Part[]): void {
+  require(clause: Clause | JoinNode, keyword: 'where' | 'having' | 'on', condition: Insertion): void {
     const entry = this.additions.get(clause) ?? { keyword, conditions: [] };
     this.additions.set(clause, entry);
     entry.conditions.push(condition);
   }
 
-  /** Has a condition evaluated only for rows that pass `guard`. */
-  shield(condition: Span, guard: Part[], otherwise = '1 = 0'): void {
-    this.edits.insert(condition.start, Rank.OpenConjunct, sql` case when ${guard} then (`);
+  /** Has a condition evaluated only for rows that pass a test. */
+  guard(condition: Span, test: Part[], otherwise = '1 = 0'): void {
+    this.edits.insert(condition.start, Rank.OpenConjunct, sql` case when ${test} then (`);
     this.edits.insert(condition.end, Rank.CloseConjunct, [`) else ${otherwise} end `]);
+  }
+
+  /** Keeps the engine from merging a query into the one around it, and from moving that one's conditions inside. */
+  fence(query: Query): void {
+    if (hasLimit(query) || this.fenced.has(query)) return;
+    this.fenced.add(query);
+    this.edits.insert(query.lock?.start ?? query.end, Rank.Lock, [` ${this.engine.fence} `]);
   }
 
   addToGroupBy(block: Block, expression: string): void {
@@ -104,11 +108,10 @@ export class Rewriter {
     for (const [clause, { keyword, conditions }] of this.additions) {
       const existing = 'kind' in clause ? clause.on : clause.condition;
       const rank = keyword === 'on' ? Rank.CloseJoin : keyword === 'where' ? Rank.Where : Rank.Having;
-      const added = joinParts(conditions, ' and ');
-      const [open, close] = (existing && this.shielded.has(clause) && this.engine.unfolded?.clause) || ['', ''];
-      if (existing) this.edits.insert(existing.start, Rank.OpenClause, [open === '' ? '(' : ` ${open}(`]);
+      const added = conditions.flatMap((condition, index) => (index === 0 ? condition : [' and ', ...condition]));
+      if (existing) this.edits.insert(existing.start, Rank.OpenClause, ['(']);
       const at = existing?.end ?? clause.end;
-      this.edits.insert(at, rank, sql`${existing ? ') and ' : ` ${keyword} `}${added}${close}${this.gap(at)}`);
+      this.edits.insert(at, rank, [existing ? ') and ' : ` ${keyword} `, ...added, this.gap(at)]);
     }
     this.additions.clear();
     this.unshadow();

@@ -60,6 +60,7 @@ export function decisionOf(facts: Facts, error?: unknown): Decision {
     sql: rewrittenSql(facts),
     ...usesAndPolicies(facts),
     functions: [...(selected?.analysed.analysis.functions.keys() ?? [])],
+    ...(facts.plan?.unindexed.length ? { unindexed: facts.plan.unindexed } : {}),
     ...(refusal && {
       error: {
         code: refusal.code,

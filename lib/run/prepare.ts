@@ -75,14 +75,8 @@ function plan(request: Request, subject: Subject, purpose: Purpose, planner: Pla
     const conditions = purpose === 'shadow' ? [] : callPreHandlers({ request, subject, planner, selected });
     const execution = andThen(conditions, (made): Execution => {
       const sources = [known.bindings, ...made.map((condition) => condition?.bindings ?? [])];
-      return {
-        request,
-        subject,
-        planner,
-        selected: known,
-        plan: planner.plan(known, made),
-        values: { subject, sources, escape: request.connection.escape },
-      };
+      const values = { subject, sources, escape: request.connection.escape };
+      return { request, subject, planner, selected: known, plan: planner.plan(known, made, values), values };
     });
     return isPromise(execution) ? execution.catch(refused) : execution;
   } catch (error) {

@@ -12,6 +12,8 @@ import type {
   SelectItem,
   SelectNode,
   Span,
+  StarNode,
+  SubqueryNode,
   TableNode,
   WriteNode,
 } from './tree';
@@ -51,6 +53,11 @@ export interface Body {
   outputs: readonly Output[];
   /** Missing unless the query is one `select`. */
   block?: Block;
+  query?: Query;
+  /** The selects that give its rows, through any set operations. Undefined stands for a `values`. */
+  readonly branches: (Block | undefined)[];
+  /** It is a CTE that reads itself. */
+  recursive?: boolean;
   /** Lists that rename its columns by position. */
   readonly columnLists: (readonly Name[])[];
   /** The blocks that read it through `*`. */
@@ -106,6 +113,14 @@ export interface Output {
   readonly name?: string;
   readonly flows: readonly Flow[];
   readonly item?: SelectItem;
+  /** The expressions that an engine may put in its place, when it merges their select into the query that reads it. */
+  readonly definitions?: readonly Expression[];
+}
+
+/** All that a name may read. An output with an `item` is an alias from the select list. */
+export interface Meanings {
+  readonly relations: readonly Relation[];
+  readonly outputs: readonly Output[];
 }
 
 export interface Use {
@@ -151,14 +166,20 @@ export interface Analysis {
   top?: Block;
   /** What each column name was found to mean. */
   readonly sites: Map<ColumnNode, { readonly relation?: Relation; readonly output: Output }>;
+  /** The same for every name and `t.*`, however many meanings it has. */
+  readonly meanings: Map<ColumnNode | StarNode, Meanings>;
+  /** The columns that `using` and `natural` compare. */
+  readonly joinColumns: (Meanings & { readonly join: JoinNode })[];
+  readonly bodies: Map<Query, Body>;
+  readonly subqueries: SubqueryNode[];
   /** The other places that name a relation: before `.*`, and as a whole row. */
   readonly rowNames: [Span, Relation][];
   /** Expressions that the engine may evaluate before it has applied a row filter. */
   readonly exposed: Expression[];
+  /** The expressions by which it sorts or groups, in windows and aggregates too. */
+  readonly sortKeys: Set<Expression>;
   /** The functions that it calls and that are not allowed built-ins, by their names in lower case. */
   readonly functions: Map<string, { readonly construct: string; readonly start: number }>;
-  /** The `limit` and `offset` values of nested queries, which raise an error if negative, and only once a row gets there. */
-  readonly counts: Set<Expression>;
   /** The set operations that are read as a table. */
   readonly compounds: Query[];
   readonly openings: [Table, Opening][];
@@ -174,4 +195,26 @@ export function sameColumn(output: Output | undefined): Flow | undefined {
 
 export function isAggregated(block: Block): boolean {
   return block.aggregates.length > 0 || (block.select?.groupBy.length ?? 0) > 0;
+}
+
+/** It aggregates all its rows into one, and has that row even if none passes its `where`. */
+export function isOneGroup(block: Block): boolean {
+  return block.aggregates.length > 0 && block.select?.groupBy.length === 0;
+}
+
+export function hasLimit({ limits, most, body }: Query): boolean {
+  return limits.length > 0 || most !== undefined || (body.kind === 'query' && hasLimit(body));
+}
+
+/** Whether an engine may merge a body into the query that reads it, or move that query's conditions inside. */
+export function isMergeable({ query, recursive, block }: Body): boolean {
+  return query !== undefined && !recursive && !hasLimit(query) && !(block && isOneGroup(block));
+}
+
+/** A block's `where` and the `on` of its joins, each with its condition. */
+export function clausesOf({ where, joins }: Block): (readonly [Clause | JoinNode, Expression])[] {
+  return [
+    ...(where?.condition ? [[where, where.condition] as const] : []),
+    ...joins.flatMap((join) => (join.on ? [[join, join.on] as const] : [])),
+  ];
 }

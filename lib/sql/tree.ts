@@ -147,6 +147,8 @@ export interface Query extends Span {
   readonly body: QueryBody;
   readonly orderBy: readonly Expression[];
   readonly limits: readonly Expression[];
+  /** The one among them that no number of rows can exceed. `fetch first row only` has none, and says `one`. */
+  readonly most?: Expression | 'one';
   readonly lock?: Span;
 }
 
@@ -240,6 +242,11 @@ export function lastName(path: readonly Name[]): Name {
   const name = path.at(-1);
   if (!name) throw new RangeError('A name has at least one part.');
   return name;
+}
+
+/** In lower case, and without its schema. */
+export function nameOfCall({ path }: CallNode): string {
+  return lastName(path).text.toLowerCase();
 }
 
 export function isWithin(inner: Span, outer: Span): boolean {

@@ -88,6 +88,7 @@ export function agreeing(ours, reference) {
     const [actual, expected] = await Promise.all([ours(statement), reference(statement)]);
     if (expected.error) return 'invalid';
     if (actual.refused) return actual.refused;
+    expect(actual.error, actual.message?.slice(-300)).to.equal(undefined);
     expect(actual).to.eql(expected);
     return actual.rows.length > 0 ? 'rows' : 'empty';
   };

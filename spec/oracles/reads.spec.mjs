@@ -3,6 +3,7 @@ import { engines, onEach } from '../support/engines.mjs';
 import { createSchemas } from '../support/schemas.mjs';
 import { useWorld } from '../support/world.mjs';
 import { create, fill, MASK, rowFilters, secureNatively, USER } from './data.mjs';
+import { generateHazardousRead } from './hazards.mjs';
 import { agreeing, forAll, outcomeOf } from './property.mjs';
 import { generateRead } from './reads.mjs';
 
@@ -31,6 +32,29 @@ onEach(
       expect(share('UNSUPPORTED_SQL') + share('LIMIT_EXCEEDED'), 'refused').to.be.below(0.01);
       expect(share('rows'), 'answered with rows').to.be.above(0.5);
     });
+
+    // Other plans put an expression in other places.
+    const SETTINGS = {
+      postgres: [
+        'set enable_seqscan = off; set enable_hashjoin = off; set enable_mergejoin = off',
+        'set enable_nestloop = off; set enable_hashagg = off',
+      ],
+      mariadb: ["set optimizer_switch = 'materialization=off,firstmatch=off,subquery_cache=off', join_cache_level = 0"],
+      sqlite: [],
+    }[engine.kind];
+    for (const setting of [undefined, ...SETTINGS]) {
+      it(`raise no error on a hidden row, wherever an expression stands${setting ? `, after ${setting}` : ''}`, async () => {
+        const afterCreate = (connection, done) => connection.query(setting, (error) => done(error, connection));
+        const knex = setting && { pool: { afterCreate } };
+        const share = await forAll(
+          setting ? 200 : 400,
+          (dice) => generateHazardousRead(dice, engine),
+          agreeing(guardedly(full.protect(rowFilters(engine), { knex })), plainly(visible.connect(knex))),
+        );
+        expect(share('UNSUPPORTED_SQL') + share('LIMIT_EXCEEDED'), 'refused').to.be.below(0.01);
+        expect(share('rows'), 'answered with rows').to.be.above(0.35);
+      });
+    }
 
     it('give those of a copy that holds the masked values', async () => {
       const share = await forAll(

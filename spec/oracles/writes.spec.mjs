@@ -2,12 +2,13 @@ import { expect } from 'chai';
 import { engines, onEach } from '../support/engines.mjs';
 import { rawRows, useWorld } from '../support/world.mjs';
 import { conditionOf, create, rowFilters, rowsOf, secureNatively, TABLES, USER } from './data.mjs';
+import { HazardWriter } from './hazards.mjs';
 import { forAll, outcomeOf } from './property.mjs';
 import { Writer } from './reads.mjs';
 
 /** A write to `a` or `b`. What it sets depends only on its own row, so the order of rows cannot matter. */
-function generateWrite(dice, engine) {
-  const writer = new Writer(dice, engine);
+function generateWrite(dice, engine, Kind = Writer) {
+  const writer = new Kind(dice, engine);
   const { kind } = engine;
   const table = dice.pick(['a', 'a', 'b']);
   const guard = table === 'a' ? 'owner' : 'a_id';
@@ -125,43 +126,51 @@ onEach(
       b: (row) => [1, 2, 5, 20].includes(row.id) || row.a_id === null,
     };
 
-    it('leave the hidden rows unchanged, and do what plain Knex does on a copy without them', async () => {
-      const ours = guardedly();
-      const share = await forAll(400, writes, async (write) => {
-        const { table, form } = write;
-        const [actual, model] = await Promise.all([ours(write), attempt(visible.plain, write.model)]);
-        const hidden = rowsOf('full', table).filter((row) => !passes[table](row));
-        expect(
-          actual.after.filter((row) => !passes[table](row)),
-          'the hidden rows',
-        ).to.eql(hidden);
-        if (actual.refused ?? actual.error)
-          expect(actual.after, 'after a failure').to.eql(sorted(rowsOf('full', table)));
-        if (model.error) return 'invalid';
-        if (actual.refused && actual.refused !== 'WRITE_DENIED') return 'refused';
-        // On MariaDB a checked replace runs as a delete and an insert, so it cannot name one key twice.
-        if (actual.error === 'ER_DUP_ENTRY' && /^replace.*\), \(/.test(write.sql)) return 'twice';
-        // A key that a hidden row holds is taken, which the copy cannot know.
-        if (model.after.some(({ id }) => hidden.some((row) => row.id === id))) return 'collides';
-        if (!model.after.every(passes[table])) {
-          expect(actual.refused, actual.message).to.equal('WRITE_DENIED');
-          return 'denied';
-        }
-        // A proposed row is judged even if it is then ignored, or overwritten by the next one.
-        if (actual.refused && (form === 'ignore' || (form === 'upsert' && write.sql.includes('), ('))))
-          return 'proposed';
-        expect(actual.message).to.equal(undefined);
-        expect(actual.after.filter(passes[table])).to.eql(model.after);
-        // MariaDB counts a replace by an identical row as one, where a delete and an insert are two.
-        if (engine.kind === 'mariadb' && write.sql.startsWith('replace'))
-          expect(actual.count).to.be.within(model.count, 2 * model.count);
-        else expect(actual.count).to.equal(model.count);
-        return 'written';
+    for (const [Kind, runs, title] of [
+      [Writer, 400, ''],
+      [HazardWriter, 200, ', wherever an expression that can fail stands'],
+    ])
+      it(`leave the hidden rows unchanged, and do what plain Knex does on a copy without them${title}`, async () => {
+        const ours = guardedly();
+        const share = await forAll(
+          runs,
+          (dice) => generateWrite(dice, engine, Kind),
+          async (write) => {
+            const { table, form } = write;
+            const [actual, model] = await Promise.all([ours(write), attempt(visible.plain, write.model)]);
+            const hidden = rowsOf('full', table).filter((row) => !passes[table](row));
+            expect(
+              actual.after.filter((row) => !passes[table](row)),
+              'the hidden rows',
+            ).to.eql(hidden);
+            if (actual.refused ?? actual.error)
+              expect(actual.after, 'after a failure').to.eql(sorted(rowsOf('full', table)));
+            if (model.error) return 'invalid';
+            if (actual.refused && actual.refused !== 'WRITE_DENIED') return 'refused';
+            // On MariaDB a checked replace runs as a delete and an insert, so it cannot name one key twice.
+            if (actual.error === 'ER_DUP_ENTRY' && /^replace.*\), \(/.test(write.sql)) return 'twice';
+            // A key that a hidden row holds is taken, which the copy cannot know.
+            if (model.after.some(({ id }) => hidden.some((row) => row.id === id))) return 'collides';
+            if (!model.after.every(passes[table])) {
+              expect(actual.refused, actual.message).to.equal('WRITE_DENIED');
+              return 'denied';
+            }
+            // A proposed row is judged even if it is then ignored, or overwritten by the next one.
+            if (actual.refused && (form === 'ignore' || (form === 'upsert' && write.sql.includes('), ('))))
+              return 'proposed';
+            expect(actual.message).to.equal(undefined);
+            expect(actual.after.filter(passes[table])).to.eql(model.after);
+            // MariaDB counts a replace by an identical row as one, where a delete and an insert are two.
+            if (engine.kind === 'mariadb' && write.sql.startsWith('replace'))
+              expect(actual.count).to.be.within(model.count, 2 * model.count);
+            else expect(actual.count).to.equal(model.count);
+            return 'written';
+          },
+        );
+        expect(share('refused')).to.be.below(0.01);
+        expect(share('written')).to.be.above(0.35);
+        expect(share('denied')).to.be.above(0.1);
       });
-      expect(share('refused')).to.be.below(0.01);
-      expect(share('written')).to.be.above(0.35);
-      expect(share('denied')).to.be.above(0.1);
-    });
 
     if (engine.kind === 'postgres') {
       it('agree with native USING and WITH CHECK', async () => {

@@ -30,7 +30,8 @@ describe('planning, with no connection', () => {
   function plan(sql, bindings, user) {
     const subject = { user, apis: [] };
     const selected = planner.select({ sql, bindings }, subject);
-    return { plan: planner.plan(selected, []), values: { subject, sources: [selected.bindings] } };
+    const values = { subject, sources: [selected.bindings] };
+    return { plan: planner.plan(selected, [], values), values };
   }
 
   it('gives one frozen plan to all users and lists, which only their values tell apart', () => {

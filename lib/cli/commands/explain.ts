@@ -46,13 +46,14 @@ export async function explain(sql: string, options: Options): Promise<Answer> {
   };
 }
 
-function describe({ outcome, error, uses, applied, setAside, uncovered, sql }: Decision): string[] {
+function describe({ outcome, error, uses, applied, setAside, uncovered, unindexed = [], sql }: Decision): string[] {
   const sections = {
     Refused: error ? [`${error.code}: ${error.message}`] : [],
     Uses: describeUses(uses),
     Applied: applied.map(describePolicy),
     'Set aside': setAside.map(describePolicy),
     'Covered by no policy': describeUses(uncovered),
+    'Cannot use an index': unindexed.map(({ expression, advice }) => `${expression.replace(/\s+/g, ' ')}: ${advice}`),
     SQL: sql?.split(/\r?\n/) ?? [],
   };
   return [

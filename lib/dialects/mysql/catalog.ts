@@ -40,6 +40,7 @@ export async function readTables(
   };
   const columns = await read(
     'column_name as name, data_type as type, is_nullable as nullable, extra as extra, column_default as fallback, ' +
+      "numeric_precision - numeric_scale as digits, column_type like '%unsigned%' as positive, " +
       'collation_name as coll from information_schema.columns',
     ' order by ordinal_position',
   );
@@ -50,9 +51,7 @@ export async function readTables(
   );
   const indexes = await read(
     'index_name as name, column_name as col, sub_part as prefix, non_unique as repeats from information_schema.statistics',
-    [...columns.values()].some((rows) => rows.some(isVirtual))
-      ? ' order by seq_in_index'
-      : ' and non_unique = 0 order by seq_in_index',
+    ' order by seq_in_index',
   );
   const triggers = await read('trigger_name as name from information_schema.triggers', '', [
     'event_object_schema',
@@ -83,13 +82,20 @@ export async function readDefinitions(ask: Ask): Promise<Definition[]> {
   );
 }
 
-function isVirtual(column: Row): boolean {
-  return /virtual generated/i.test(keyOf(column, 'extra'));
+function magnitudeOf(column: Row): number | undefined {
+  const type = keyOf(column, 'type');
+  if (Number(column.positive) === 1) return undefined;
+  return type === 'int'
+    ? 2 ** 31
+    : /^(decimal|(tiny|small|medium)int)$/.test(type)
+      ? 10 ** Number(column.digits)
+      : undefined;
 }
 
 function toTable(rows: [Row, ...Row[]], info: Row, indexRows: Row[], triggers: boolean): Table {
   const columns = rows.map((row): Column => {
     const extra = keyOf(row, 'extra').toLowerCase();
+    const indexed = indexRows.some((part) => part.col === row.name);
     return {
       name: keyOf(row, 'name'),
       type: TYPES.find(([pattern]) => pattern.test(keyOf(row, 'type')))?.[1] ?? 'other',
@@ -99,7 +105,10 @@ function toTable(rows: [Row, ...Row[]], info: Row, indexRows: Row[], triggers: b
       computed: /on update|(virtual|stored) generated/.test(extra),
       autoIncrement: extra.includes('auto_increment'),
       defaulted: row.fallback !== null && keyOf(row, 'fallback') !== 'NULL',
-      fallible: isVirtual(row) && !indexRows.some((part) => part.col === row.name),
+      indexed,
+      magnitude: magnitudeOf(row),
+      fallible: extra.includes('virtual generated') && !indexed,
+      collation: row.coll === null ? undefined : keyOf(row, 'coll'),
       looseCollation: keyOf(row, 'coll').endsWith('_ci') ? keyOf(row, 'coll') : undefined,
     };
   });

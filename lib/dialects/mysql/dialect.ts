@@ -36,6 +36,9 @@ async function connect(ask: Ask): Promise<Engine> {
   const [major = 0, minor = 0] = /(\d+)\.(\d+)\.\d+-MariaDB/.exec(String(row.version))?.slice(1).map(Number) ?? [];
   const capabilities: (Capability | false)[] = [
     'shallow-locks',
+    'semi-joins',
+    'ordered-conditions',
+    'constant-tables',
     'lenient-dates',
     'faulty-sorted-updates',
     major * 100 + minor >= 1005 && 'insert-returning',
@@ -46,7 +49,7 @@ async function connect(ask: Ask): Promise<Engine> {
   ];
   const lower = (name: string) => name.toLowerCase();
   return {
-    ...language(modes),
+    ...language(modes, major > 0),
     name: 'mysql',
     signature: keyOf(row, 'db', 'modes', 'folds', 'version', 'account', 'wide', 'yen'),
     database: keyOf(row, 'folds', 'version', 'account'),
@@ -66,7 +69,14 @@ async function connect(ask: Ask): Promise<Engine> {
       .map((mode) => `sql_mode=${mode}`)[0],
     allRows: ` ${NO_LIMIT}`,
     fence: NO_LIMIT,
-    unfolded: { test: ['(select 1 from dual where ', ') = 1'] },
+    probe: ['coalesce(length(', '), 0)'],
+    // MariaDB substitutes nothing into the argument of `weight_string`, which costs less than a subquery.
+    unfolded: {
+      test:
+        major > 0
+          ? ['weight_string(case when ', " then 'x' end) is not null"]
+          : ['(select 1 from dual where ', ') = 1'],
+    },
     lists: { empty: 'select null from dual where false' },
     // The overflow's message prints the expression, and `rand()` keeps it from being evaluated ahead of time.
     raise: (marker) => `~0 + length('${marker}') + (rand() < 0)`,

@@ -44,5 +44,6 @@ const SCALARS = `
 export const MYSQL_FUNCTIONS: Language['functions'] = {
   allowed: setOf(`${AGGREGATES} ${SCALARS}`),
   aggregates: setOf(AGGREGATES),
+  volatile: setOf('rand random_bytes sysdate uuid uuid_short last_insert_id'),
   columns: {},
 };

@@ -22,7 +22,17 @@ const FEATURES: Feature[] = [
   'search-modes',
 ];
 
-export function language(modes: ReadonlySet<string>): Language {
+/** On what they cannot take, these give NULL or a warning. */
+const HARMLESS_FUNCTIONS = `count min max exists any all some coalesce ifnull nullif if isnull greatest least lower upper lcase
+  ucase length char_length trim ltrim rtrim left right substr substring substring_index locate instr find_in_set field concat
+  concat_ws hex unhex md5 now curdate current_date current_timestamp utc_date utc_timestamp date year quarter month week day
+  hour minute dayofweek extract date_add date_sub datediff timestampdiff date_format str_to_date match rand row_number rank
+  dense_rank`;
+
+/** Oracle's MySQL raises an error on invalid JSON. */
+const HARMLESS_ON_MARIADB = 'cast json_extract json_value json_unquote json_contains json_length json_valid';
+
+export function language(modes: ReadonlySet<string>, mariadb = false): Language {
   const ansi = modes.has('ANSI_QUOTES');
   const inside = (quote: string) =>
     modes.has('NO_BACKSLASH_ESCAPES')
@@ -59,22 +69,12 @@ export function language(modes: ReadonlySet<string>): Language {
     },
     functions: MYSQL_FUNCTIONS,
     harmless: {
-      operators: new Set([
-        ...HARMLESS_OPERATORS,
-        '<=>',
-        'xor',
-        '!',
-        'like',
-        'not like',
-        'collate',
-        'binary',
-        'interval',
-      ]),
-      functions:
-        setOf(`count min max exists any all some coalesce ifnull nullif if isnull lower upper lcase ucase length
-        char_length trim now curdate date year month day date_add date_sub match rand row_number rank dense_rank`),
+      operators: new Set([...HARMLESS_OPERATORS, ...setOf('<=> xor ! like collate binary interval'), 'not like']),
+      functions: setOf(`${HARMLESS_FUNCTIONS} ${mariadb ? HARMLESS_ON_MARIADB : ''}`),
       scalarSubqueries: false,
-      comparisonsInWrites: false,
+      wideArithmetic: true,
+      warningsInWrites: false,
+      patterns: {},
     },
   };
 }

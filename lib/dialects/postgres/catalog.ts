@@ -37,11 +37,12 @@ type ColumnRow = [
   identity: boolean,
   fallback: boolean,
   looseCollation: string | null,
+  indexed: boolean,
 ];
 type KeyRow = [primary: boolean, plain: boolean, columns: string[] | null];
 
 // JSON as text, so that the application's type parsers cannot change what comes back. From version 18 on, a column
-// can be `not null … not valid`.
+// can be `not null … not valid`. Printing an index's expressions would wait for whoever is altering its table.
 const TABLES = `select n.nspname::text as s, c.relname::text as t, c.relkind::text as kind,
     (c.relhasrules or c.relhassubclass or c.relhastriggers and exists (
       select from pg_catalog.pg_trigger g where g.tgrelid = c.oid and not g.tgisinternal offset 0))::text as triggers,
@@ -54,12 +55,19 @@ const TABLES = `select n.nspname::text as s, c.relname::text as t, c.relkind::te
           where k.conrelid = c.oid and k.contype = 'n' and not k.convalidated and a.attnum = any (k.conkey)),
         a.attgenerated, a.attidentity <> '', a.atthasdef,
         case when a.attcollation > 100 then (select l.collname from pg_catalog.pg_collation l
-          where l.oid = a.attcollation and not l.collisdeterministic) end) order by a.attnum)
+          where l.oid = a.attcollation and not l.collisdeterministic) end,
+        a.attnum = any (array(select pg_catalog.unnest(i.indkey) from pg_catalog.pg_index i where i.indrelid = c.oid))) order by a.attnum)
       from pg_catalog.pg_attribute a where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped)::text as columns,
     (select pg_catalog.json_agg(pg_catalog.json_build_array(i.indisprimary, i.indpred is null and i.indexprs is null,
         (select pg_catalog.json_agg(a.attname order by a.attnum) from pg_catalog.pg_attribute a
           where a.attrelid = c.oid and a.attnum = any (i.indkey[0:i.indnkeyatts - 1]))) order by i.indexrelid)
-      from pg_catalog.pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid)::text as keys
+      from pg_catalog.pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid)::text as keys,
+    (select pg_catalog.json_agg(pg_catalog.json_build_array(pg_catalog.pg_get_expr(i.indexprs, c.oid),
+        i.indpred is not null or (c.relhassubclass and c.relkind = 'r') or exists (select from pg_catalog.pg_class k
+          join pg_catalog.pg_am m on m.oid = k.relam where k.oid = i.indexrelid and m.amname = 'brin' offset 0)) order by i.indexrelid)
+      from pg_catalog.pg_index i where i.indrelid = c.oid and i.indexprs is not null and i.indisvalid
+        and i.indrelid not in (select relation from pg_catalog.pg_locks
+          where mode = 'AccessExclusiveLock' and relation is not null and pid is distinct from pg_catalog.pg_backend_pid()))::text as expressions
   from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = c.relnamespace
   where c.${IS_TABLE} and n.nspname = ? and n.nspname not in ('pg_catalog', 'information_schema')
     and not exists (select from pg_catalog.pg_class k
@@ -89,7 +97,7 @@ function toTable(row: Row): Table {
     defaulted: false,
   }));
   const own = parsed<ColumnRow>(row.columns).map(
-    ([name, typeName, notNull, generated, identity, fallback, collation]): Column => ({
+    ([name, typeName, notNull, generated, identity, fallback, collation, indexed]): Column => ({
       name,
       type: TYPES[typeName] ?? 'other',
       typeName,
@@ -100,6 +108,7 @@ function toTable(row: Row): Table {
       autoIncrement: identity,
       defaulted: fallback,
       fallible: generated === 'v',
+      indexed,
       looseCollation: typeName === 'citext' ? typeName : (collation ?? undefined),
     }),
   );
@@ -114,6 +123,7 @@ function toTable(row: Row): Table {
       computed: !plain,
       columns: columns ?? [],
     })),
+    expressionIndexes: parsed<[string, boolean]>(row.expressions).map(([keys, partial]) => ({ keys, partial })),
     triggers: row.triggers === 'true',
     nonTransactional: foreign ? 'a foreign data wrapper' : undefined,
     hasNamesake: row.namesake === 'true',

@@ -38,6 +38,7 @@ async function connect(ask: Ask): Promise<Engine> {
     viewInTransaction,
     allRows: '',
     fence: 'offset 0',
+    probe: ['pg_catalog.num_nulls(', ')'],
     lists: 'array',
     // `random()` keeps the planner from evaluating the cast ahead of time.
     raise: (marker) => `cast('${marker}' || pg_catalog.left(pg_catalog.random()::text, 0) as boolean)`,
@@ -52,6 +53,9 @@ async function connect(ask: Ask): Promise<Engine> {
       'exact-storage',
       'transactional-ddl',
       'hashed-full-joins',
+      'semi-joins',
+      'anti-joins',
+      'estimates-by-operator',
     ]),
   };
 }

@@ -62,6 +62,9 @@ const both = (name: string) => [`json_${name}`, `jsonb_${name}`];
 export const POSTGRES_FUNCTIONS: Language['functions'] = {
   allowed: new Set([...setOf(`${AGGREGATES} ${SCALARS}`), ...[...JSON_FUNCTIONS].flatMap(both)]),
   aggregates: setOf(AGGREGATES),
+  volatile:
+    setOf(`random nextval currval lastval clock_timestamp timeofday gen_random_uuid gen_random_bytes gen_salt uuidv4
+    uuidv7 uuid_generate_v1 uuid_generate_v4`),
   columns: Object.fromEntries(
     Object.entries(JSON_COLUMNS).flatMap(([name, columns]) => both(name).map((each) => [each, columns])),
   ),

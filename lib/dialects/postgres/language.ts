@@ -33,6 +33,19 @@ const ESCAPED = `'[^'\\\\]*(?:(?:''|\\\\[^])[^'\\\\]*)*'(?!')`;
 const SIGN = '(?:(?!--|/\\*)[-+*/<>=])';
 const OPERATOR = `${SIGN}{0,62}[~!@#%^&|\`?](?:${SIGN}|[~!@#%^&|\`?]){0,62}|${SIGN}{0,62}(?!/\\*)[*/<>=]|[-+]`;
 
+/** `like` fails only once a match reaches a lone backslash at the pattern's end, so that is matched by itself. */
+const LAST_ESCAPE = [
+  "'x' like pg_catalog.substring((",
+  String.raw`)::text, E'(?:^|[^\\\\])(?:\\\\\\\\)*(\\\\)$')`,
+] as const;
+
+const PATTERNS = Object.fromEntries<readonly [string, string]>([
+  ...['like', 'not like', 'ilike', 'not ilike', '~~', '~~*'].map((operator) => [operator, LAST_ESCAPE] as const),
+  ...['~', '~*', '!~', '!~*', 'similar to', 'not similar to'].map(
+    (operator) => [operator, [`''::text ${operator} (`, ')']] as const,
+  ),
+]);
+
 export function language(standardStrings: boolean): Language {
   const plain = standardStrings ? STANDARD : ESCAPED;
   return {
@@ -58,12 +71,17 @@ export function language(standardStrings: boolean): Language {
     },
     functions: POSTGRES_FUNCTIONS,
     harmless: {
-      operators: new Set([...HARMLESS_OPERATORS, '@>', '<@', '&&', '?', '?|', '?&', '@@', '->', '->>']),
+      operators: new Set([
+        ...HARMLESS_OPERATORS,
+        ...setOf('@> <@ && ? ?| ?& @? @@ -> ->> #> #>> ^@ <% %> <<% %>> << >> <<= >>= &< &> -|- collate'),
+      ]),
       functions:
-        setOf(`count min max exists any all some coalesce nullif greatest least lower upper length char_length now random
-        row_number rank dense_rank to_tsvector plainto_tsquery phraseto_tsquery`),
+        setOf(`count min max exists any all some coalesce nullif greatest least lower upper length char_length trim btrim
+        concat concat_ws starts_with now random row_number rank dense_rank to_tsvector plainto_tsquery phraseto_tsquery`),
       scalarSubqueries: false,
-      comparisonsInWrites: true,
+      wideArithmetic: false,
+      warningsInWrites: true,
+      patterns: PATTERNS,
     },
   };
 }

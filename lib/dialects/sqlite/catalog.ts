@@ -1,9 +1,12 @@
 import type { Ask, Row } from '../../catalog/reader';
-import type { Column, Table, UniqueKey, ValueType } from '../../catalog/table';
-import { asciiLowerCase } from '../../sql/read/lexer';
+import type { Column, ExpressionIndex, Table, UniqueKey, ValueType } from '../../catalog/table';
+import { EstrelaError } from '../../common/errors';
+import { DEFAULT_LIMITS } from '../../common/limits';
+import { nest } from '../../sql/read/brackets';
+import { asciiLowerCase, tokenize } from '../../sql/read/lexer';
 import { groupRows, keyOf, toDefinitions } from '../catalog-rows';
 import { type Definition, mentions } from '../dialect';
-import { quote } from './language';
+import { language, quote } from './language';
 
 /** SQLite's own rules for a column's affinity, in their order. */
 const TYPES: readonly [RegExp, ValueType][] = [
@@ -37,7 +40,8 @@ export async function readTables(ask: Ask, schema: string): Promise<Table[]> {
       return [];
     });
     const indexes = await ask(
-      `select i.name as name, i.\`unique\` as sole, i.origin as origin, i.partial as partial, x.name as col, x.coll as coll
+      `select i.name as name, i.\`unique\` as sole, i.origin as origin, i.partial as partial, x.name as col, x.coll as coll,
+         case when x.cid = -2 then (select m.sql from ${master} m where m.name = i.name and m.type = 'index') end as definition
        from pragma_index_list(?, ?) i join pragma_index_xinfo(i.name, ?) x where x.key order by i.seq, x.seqno`,
       [...bindings, schema],
     );
@@ -65,6 +69,18 @@ function unfilterableViews(views: readonly Row[]): Set<Row> {
   for (const inner of found)
     for (const view of views) if (mentions(keyOf(view, 'definition'), keyOf(inner, 't'))) found.add(view);
   return found;
+}
+
+/** The keys are what stands in the first brackets of its definition. */
+function expressionIndexOf(index: Row): ExpressionIndex | undefined {
+  const sql = keyOf(index, 'definition');
+  try {
+    const keys = nest(tokenize(sql, language.syntax), DEFAULT_LIMITS).find(({ kind }) => kind === 'group');
+    return keys && { keys: sql.slice(keys.start + 1, keys.end - 1), partial: Number(index.partial) === 1 };
+  } catch (error) {
+    if (error instanceof EstrelaError) return undefined;
+    throw error;
+  }
 }
 
 /** No pragma tells a column's collation. */
@@ -104,6 +120,8 @@ function toTable(
     autoIncrement: row === rowid,
     defaulted: row.dflt_value !== null && keyOf(row, 'dflt_value').toLowerCase() !== 'null',
     wholeRow: Number(row.hidden) === 1,
+    indexed: row === rowid || indexRows.some((part) => part.col === row.name),
+    collation: /\bcollate\b/i.test(keyOf(info, 'definition')) ? undefined : 'binary',
     fallible:
       Number(row.hidden) === 2 && !indexRows.some((part) => part.col === row.name && Number(part.partial) === 0),
     looseCollation: ignoresCase(keyOf(info, 'definition'), keyOf(row, 'name')) ? 'nocase' : undefined,
@@ -122,6 +140,7 @@ function toTable(
       hidden: true,
       computed: false,
       autoIncrement: true,
+      indexed: true,
       defaulted: false,
       aliasOf,
     });
@@ -133,6 +152,12 @@ function toTable(
     kind,
     columns,
     keys,
+    expressionIndexes: [
+      ...groupRows(
+        indexRows.filter((part) => part.definition),
+        'name',
+      ).values(),
+    ].flatMap(([part]) => expressionIndexOf(part) ?? []),
     replaces: /\bconflict\b[^,]*\breplace\b/i.test(keyOf(info, 'definition')),
   };
 }

@@ -34,7 +34,9 @@ async function connect(ask: Ask): Promise<Engine> {
     viewInTransaction: () => Promise.resolve('own'),
     allRows: '',
     fence: 'limit -1 offset 0',
-    unfolded: { clause: ['likely(', ')'] },
+    probe: ['length(typeof(', '))'],
+    // Around a conjunction, `likely` changes no estimate.
+    unfolded: { equality: ['likely(', ' and 1)'] },
     lists: { empty: '' },
     raise: (marker) => `json_extract('{}', '${marker}' || substr(random(), 1, 0))`,
     keys: {

@@ -29,5 +29,6 @@ const JSON_WALK = ['key', 'value', 'type', 'atom', 'id', 'parent', 'fullkey', 'p
 export const SQLITE_FUNCTIONS: Language['functions'] = {
   allowed: setOf(`${AGGREGATES} ${SCALARS}`),
   aggregates: setOf(AGGREGATES),
+  volatile: setOf('random randomblob last_insert_rowid'),
   columns: { json_each: JSON_WALK, json_tree: JSON_WALK },
 };

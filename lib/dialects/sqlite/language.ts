@@ -42,11 +42,21 @@ export const language: Language = {
   functions: SQLITE_FUNCTIONS,
   harmless: {
     // `match` has to reach its virtual table, and only its own query can be at fault.
-    operators: new Set([...HARMLESS_OPERATORS, ...setOf('== + - * / % & | << >> ~ collate match'), 'sign -', 'sign +']),
+    operators: new Set([
+      ...HARMLESS_OPERATORS,
+      ...setOf('== + - * / % & | << >> ~ || collate match'),
+      'sign -',
+      'sign +',
+    ]),
     functions:
-      setOf(`count min max avg total exists cast coalesce ifnull nullif iif lower upper length trim substr instr
-      round typeof date time datetime julianday unixepoch row_number rank dense_rank bm25 random`),
+      setOf(`count min max avg total exists cast coalesce ifnull nullif iif lower upper length trim ltrim rtrim substr
+      substring instr concat concat_ws round typeof date time datetime julianday unixepoch strftime row_number rank dense_rank
+      bm25 random`),
     scalarSubqueries: true,
-    comparisonsInWrites: true,
+    wideArithmetic: true,
+    warningsInWrites: true,
+    patterns: Object.fromEntries(
+      ['like', 'not like', 'glob', 'not glob'].map((operator) => [operator, [`'' ${operator} (`, ')']]),
+    ),
   },
 };

@@ -4,6 +4,7 @@ import type { BoundRegistry } from '../../policy/bind';
 import type { Applied, Selection } from '../../policy/get-policy';
 import type { Policy } from '../../policy/policy';
 import type { AnalysedStatement } from '../analysed-statement';
+import type { Assumptions } from '../assumptions';
 import type { StatementSelection } from '../selection';
 import { ambiguousTable } from './ambiguous-schemas';
 import type { Condition, Filter, Inputs } from './condition';
@@ -16,8 +17,7 @@ export interface PlanInputs extends Inputs {
   readonly analysed: AnalysedStatement;
   readonly selection: StatementSelection;
   readonly exempt: ReadonlySet<Policy>;
-  /** The bindings meet the preconditions under which the statement's expressions cannot raise an error. */
-  readonly harmlessBindings: boolean;
+  readonly assumptions: Assumptions;
   /** The condition from each of the selection's handlers, in order. */
   readonly handlerConditions: readonly (Condition | undefined)[];
 }

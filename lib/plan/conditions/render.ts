@@ -21,6 +21,8 @@ export interface Placement {
   readonly locks?: boolean;
   /** It is asked of a few rows, each by itself. */
   readonly fewRows?: boolean;
+  /** Of one at most. */
+  readonly oneRow?: boolean;
   /** A condition that keeps the rows just written out of the subqueries on their own table. */
   readonly except?: (qualifier: string) => Part[];
 }
@@ -57,7 +59,8 @@ function render(condition: Condition, source: number, placement: Placement, engi
         { kind: 'binding', source, index: index++, handler: expected && { policy, engine, expected } },
       ]);
   }
-  if (placement.fewRows && engine.capabilities.has('whole-in-subqueries')) lookUpMembers(edits, parsed.tree);
+  if (placement.fewRows && engine.capabilities.has('whole-in-subqueries'))
+    lookUpMembers(edits, parsed.tree, placement.oneRow ? ` ${engine.fence}` : '');
   return edits.render(parsed.tree);
 }
 
@@ -113,16 +116,16 @@ function qualifyColumns(
 }
 
 /** Turns `x in (select …)` into a lookup of `x`. Only under `and` and `or` is that the same, where NULL fails as false does. */
-function lookUpMembers(edits: Edits, written: Expression): void {
+function lookUpMembers(edits: Edits, written: Expression, tail: string): void {
   const part = unbracketed(written);
   if (part.kind !== 'operation') return;
   const [operator, ...more] = part.operators;
   const [member, set] = part.operands;
-  if (operator === 'and' || operator === 'or') for (const operand of part.operands) lookUpMembers(edits, operand);
+  if (operator === 'and' || operator === 'or') for (const operand of part.operands) lookUpMembers(edits, operand, tail);
   if (operator !== 'in' || more.length > 0 || member?.kind !== 'column' || set?.kind !== 'subquery') return;
   const name = `${RESERVED_PREFIX}set`;
   const lookup = sql`select 1 from ${name} where ${edits.render(member)} = ${name}.${name}`;
-  edits.replace(part, sql` exists (with ${name} (${name}) as ${edits.render(set)} ${lookup}) `);
+  edits.replace(part, sql` exists (with ${name} (${name}) as ${edits.render(set)} ${lookup}${tail}) `);
 }
 
 function bindAttribute(edits: Edits, token: Token, { policy, expected }: Condition, engine: Engine): void {

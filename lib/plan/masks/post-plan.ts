@@ -6,7 +6,7 @@ import { type Output, sameColumn } from '../../sql/analysis';
 import { Unsupported } from '../../sql/refusal';
 import type { Rewriter } from '../rewriter';
 import { type Appearance, appearancesOf, isOptional, isSameAppearance, unreachable } from './appearances';
-import { ExtraColumns } from './extra-columns';
+import type { ExtraColumns } from '../extra-columns';
 import { addAbsenceColumn } from './presence';
 
 /** A column of the result: one of the statement's own, by position, or one that was added for a handler, by name. */
@@ -37,10 +37,9 @@ export interface PostPlan {
   readonly widened: boolean;
 }
 
-export function planPost(rewriter: Rewriter, applied: readonly Applied[]): PostPlan | undefined {
+export function planPost(rewriter: Rewriter, applied: readonly Applied[], extra: ExtraColumns): PostPlan | undefined {
   if (applied.length > 0) refuseRenamedColumns(rewriter);
   const { analysis } = rewriter;
-  const extra = new ExtraColumns(rewriter);
   const results: ResultColumns[] = [];
   const steps: PostStep[] = [];
   for (const entry of applied) {
@@ -50,7 +49,7 @@ export function planPost(rewriter: Rewriter, applied: readonly Applied[]): PostP
       steps.push(planStep(entry, columns));
     }
   }
-  if (steps.length === 0) return undefined;
+  if (steps.length === 0 && !extra.used) return undefined;
   refuseUncertainOrder(rewriter, steps);
   return { steps, names: analysis.outputs.map((output) => output.name), widened: extra.used };
 }

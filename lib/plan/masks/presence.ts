@@ -3,7 +3,7 @@ import type { Applied } from '../../policy/get-policy';
 import type { TableRef } from '../../sql/analysis';
 import type { Rewriter } from '../rewriter';
 import { type Appearance, appearancesOf, unreachable } from './appearances';
-import { ExtraColumns } from './extra-columns';
+import { ExtraColumns } from '../extra-columns';
 
 /**
  * A post handler is not given the empty side of an outer join, so a row that is taken for one goes out unmasked. Values

@@ -1,16 +1,15 @@
 import type { Column } from '../../catalog/table';
 import { sameColumn, type TableRef } from '../../sql/analysis';
+import type { Hazards } from '../../sql/hazards/hazards';
 import { Unsupported } from '../../sql/refusal';
 import { type ColumnNode, conjuncts, type Expression, isOperation, lastName, type Span } from '../../sql/tree';
-import type { Filter } from '../conditions/condition';
-import { renderFilters } from '../conditions/render';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql } from '../template';
 
 /** Comparisons that NULL fails, so that they can be applied early on either side of an outer join. */
 const STRICT = /^(=|<|<=|>|>=|in|between,between and)$/;
 
-export function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
+function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
   const grouped = ref.block.grouped.filter((flow) => flow.ref === ref).map((flow) => flow.column.name);
   const key = ref.table.keys.find((each) => each.primary)?.columns;
   return (
@@ -19,7 +18,8 @@ export function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
 }
 
 interface Derivation {
-  readonly fenced: boolean;
+  /** Given if the table is to stand behind a fence. */
+  readonly hazards?: Hazards;
   /** The statement's names for the table's columns. */
   readonly nodes: readonly ColumnNode[];
   readonly needed: readonly Column[];
@@ -29,13 +29,13 @@ interface Derivation {
 export function derive(
   rewriter: Rewriter,
   ref: TableRef,
-  filters: readonly Filter[],
-  { fenced, nodes, needed }: Derivation,
+  conditions: readonly Part[][],
+  { hazards, nodes, needed }: Derivation,
 ): void {
   const { engine, edits, catalog } = rewriter;
+  const fenced = hazards !== undefined;
   const { node, block, table } = ref;
-  const placement = rewriter.placement(ref);
-  const name = placement.qualifier;
+  const name = rewriter.placement(ref).qualifier;
 
   // System and invisible columns are not part of `*`.
   const written = nodes.map((each) => lastName(each.path).text);
@@ -60,9 +60,9 @@ export function derive(
   for (const [span, relation] of rewriter.analysis.rowNames)
     if (relation.ref === ref && edits.original(span).includes('.')) edits.replace(span, [name]);
 
-  const conditions: Part[][] = [
-    filters.length > 0 ? renderFilters(filters, placement, engine) : ['1 = 1'],
-    ...(fenced ? earlyConditions(rewriter, ref) : []),
+  const all = [
+    ...(conditions.length > 0 ? conditions : [['1 = 1']]),
+    ...(hazards ? earlyConditions(rewriter, hazards, ref) : []),
   ];
   const stored = `${node.only ? 'only ' : ''}${node.path.map((part) => edits.original(part)).join('.')}${node.alias ? ` as ${name}` : ''}`;
   const hints = node.hints ? ` ${edits.original(node.hints)}` : '';
@@ -72,7 +72,7 @@ export function derive(
     : '';
   edits.replace(
     node,
-    sql`(select ${columns} from ${stored}${hints} where ${joinParts(conditions, ' and ')}${fenced ? ` ${engine.fence}` : ''}${lock}) as ${name}${renames}`,
+    sql`(select ${columns} from ${stored}${hints} where ${joinParts(all, ' and ')}${fenced ? ` ${engine.fence}` : ''}${lock}) as ${name}${renames}`,
   );
 
   if (isGroupedByKey(rewriter, ref)) groupByUsedColumns(rewriter, ref, nodes);
@@ -92,13 +92,12 @@ function groupByUsedColumns(rewriter: Rewriter, ref: TableRef, nodes: readonly C
 }
 
 /** The statement's harmless comparisons of this table with constants. Copied behind the fence, they keep a key lookup one. */
-function earlyConditions(rewriter: Rewriter, ref: TableRef): Part[][] {
+function earlyConditions(rewriter: Rewriter, hazards: Hazards, ref: TableRef): Part[][] {
   const where = ref.block.where?.condition;
   const isConstant = (operand: Expression): boolean =>
     operand.kind === 'value' || (isOperation(operand, '()') && operand.operands.every(isConstant));
   return (where && !ref.node.columnAliases ? conjuncts(where) : []).flatMap((conjunct) => {
-    if (conjunct.kind !== 'operation' || !STRICT.test(conjunct.operators.join()) || rewriter.isHazardous(conjunct))
-      return [];
+    if (conjunct.kind !== 'operation' || !STRICT.test(conjunct.operators.join()) || hazards.of(conjunct)) return [];
     const [first, ...rest] = conjunct.operands;
     const site = first?.kind === 'column' ? rewriter.analysis.sites.get(first) : undefined;
     const flow = site?.relation?.ref === ref ? sameColumn(site.output) : undefined;

@@ -19,9 +19,14 @@ export function avoidEngineFaults(rewriter: Rewriter, filtersByRef: ReadonlyMap<
       'SQLite can skip the conditions of a view with a right or full join after "union all". Write that join as a left join.',
     );
   }
+  const isDerived = (ref: TableRef) =>
+    rewriter.wrapped.has(ref) || [...rewriter.fenced].some((query) => isWithin(ref.node, query));
   guardUnions(edits, analysis, engine);
-  if (engine.capabilities.has('late-derived-tables')) revealSelfReads(rewriter, [...rewriter.wrapped]);
-  if (engine.capabilities.has('hashed-full-joins') && rewriter.shielded.size + rewriter.wrapped.size > 0)
+  if (engine.capabilities.has('late-derived-tables')) revealSelfReads(rewriter, analysis.refs.filter(isDerived));
+  if (
+    engine.capabilities.has('hashed-full-joins') &&
+    (rewriter.guarded || rewriter.wrapped.size + rewriter.fenced.size > 0)
+  )
     for (const block of analysis.blocks)
       for (const join of block.joins) if (join.type === 'full') allowFullJoin(rewriter, block, join);
 }
@@ -50,13 +55,14 @@ function revealSelfReads(rewriter: Rewriter, derived: readonly TableRef[]): void
  * it from seeing. So such a join gets an equality that every pair of rows meets.
  */
 function allowFullJoin(rewriter: Rewriter, { relations }: Block, join: JoinNode): void {
-  const { analysis, engine } = rewriter;
+  const { analysis, engine, edits } = rewriter;
   const isFrom = (side: Span, operand: Expression | undefined) => {
     const node = operand?.kind === 'column' ? analysis.sites.get(operand)?.relation?.node : undefined;
     return node !== undefined && isWithin(node, side);
   };
   const links = (part: Expression) =>
     isOperation(part, '=') &&
+    edits.countInside({ start: part.start - 1, end: part.end + 1 }) === 0 &&
     [join.left, join.right].every((side) => part.operands.some((operand) => isFrom(side, operand)));
   if (!join.on || conjuncts(join.on).some(links)) return;
   const [left, right] = [join.left, join.right].map(

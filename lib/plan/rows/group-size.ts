@@ -1,6 +1,7 @@
 import type { Column } from '../../catalog/table';
 import type { Applied } from '../../policy/get-policy';
 import type { Analysis, TableRef } from '../../sql/analysis';
+import type { Hazards } from '../../sql/hazards/hazards';
 import { Unsupported } from '../../sql/refusal';
 import type { Rewriter } from '../rewriter';
 
@@ -32,7 +33,7 @@ export function countedColumns(rewriter: Rewriter, ref: TableRef): readonly Colu
 }
 
 /** Drops the groups that have fewer than `size` distinct rows of a table. */
-export function requireGroupSize(rewriter: Rewriter, ref: TableRef, size: number): void {
+export function requireGroupSize(rewriter: Rewriter, hazards: Hazards, ref: TableRef, size: number): void {
   const { select } = ref.block;
   if (!select) return;
   const { keys } = rewriter.engine;
@@ -49,5 +50,9 @@ export function requireGroupSize(rewriter: Rewriter, ref: TableRef, size: number
   const large = [`count(${counted}) >= ${size}`];
   rewriter.require(select.having, 'having', large);
   const { condition } = select.having;
-  if (condition && rewriter.isHazardous(condition)) rewriter.shield(condition, large);
+  if (condition && hazards.ofCondition(condition)) rewriter.guard(condition, large);
+  // A condition of the query around it could be moved in beside this one.
+  const { bodies, exposed } = rewriter.analysis;
+  for (const [query, { read, branches }] of bodies)
+    if (read && branches.includes(ref.block) && exposed.some((each) => hazards.of(each))) rewriter.fence(query);
 }

@@ -11,7 +11,11 @@ export function guardUnions(edits: Edits, { compounds, blocks }: Analysis, engin
   if (!engine.capabilities.has('faulty-union-flattening') || compounds.length === 0) return;
   const joins = blocks.flatMap((block) => block.joins).filter(({ type }) => type === 'right' || type === 'full');
   for (const query of compounds) {
-    if (query.limits.length < 2 && joins.some((join) => isWithin(join, query.body)))
+    if (
+      query.limits.length < 2 &&
+      !edits.insertsAt(query.end, Rank.Lock) &&
+      joins.some((join) => isWithin(join, query.body))
+    )
       edits.insert(query.end, Rank.Lock, [query.limits.length === 0 ? ` ${engine.fence}` : ' offset 0']);
   }
 }

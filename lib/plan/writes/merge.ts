@@ -47,7 +47,7 @@ export function guardMerge(rewriter: Rewriter, rules: TargetRules, merge: Merge,
       rider(rewriter, rules, conflict.written.columns[0], sql`if(${permitted}, 1, ${raise})`),
     );
   } else if (merge.where.condition) {
-    rewriter.shield(merge.where.condition, permitted, raise);
+    rewriter.guard(merge.where.condition, permitted, raise);
   } else {
     rewriter.require(merge.where, 'where', sql`case when ${permitted} then 1 = 1 else ${raise} end`);
   }

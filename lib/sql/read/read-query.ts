@@ -68,26 +68,30 @@ export function readQuery(reader: ClauseReader, start: number, ctes: With | unde
   const [first, second] = branches;
   const body: QueryBody =
     first && !second ? first : { kind: 'compound', branches, start: first?.start ?? start, end: reader.end };
-  const { orderBy, limits } = readOrderAndLimits(reader);
+  const { orderBy, limits, most } = readOrderAndLimits(reader);
   const lockStart = reader.start;
   while (reader.take('lock'));
   const lock = reader.end > lockStart ? { start: lockStart, end: reader.end } : undefined;
   // PostgreSQL also takes the limit after the locking clause.
-  limits.push(...readOrderAndLimits(reader, false).limits);
-  return { kind: 'query', with: ctes, body, orderBy, limits, lock, start, end: reader.end };
+  const after = readOrderAndLimits(reader, false);
+  limits.push(...after.limits);
+  return { kind: 'query', with: ctes, body, orderBy, limits, most: most ?? after.most, lock, start, end: reader.end };
 }
 
 export function readOrderAndLimits(
   reader: ClauseReader,
   ordered = true,
-): { orderBy: Expression[]; limits: Expression[] } {
+): { orderBy: Expression[]; limits: Expression[]; most: Query['most'] } {
   const list = () => readList(reader.source, reader.span(','), reader.start);
   const orderBy = ordered && reader.take('order by') ? list() : [];
   const limits: Expression[] = [];
+  let most: Query['most'];
   for (let keyword; (keyword = reader.take('limit', 'offset', 'fetch', 'fetch one'));) {
     if (keyword.word !== 'fetch one') limits.push(...list());
+    const ties = /\bties\b/i.test(reader.source.sql.slice(keyword.start, reader.start));
+    if (keyword.word !== 'offset' && !ties) most = keyword.word === 'fetch one' ? 'one' : limits.at(-1);
   }
-  return { orderBy, limits };
+  return { orderBy, limits, most };
 }
 
 function readBranch(reader: ClauseReader): QueryBody {

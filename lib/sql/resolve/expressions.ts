@@ -42,6 +42,7 @@ export function visit(resolver: Resolver, expression: Expression, at: Position):
       return expression.operands.flatMap((operand) => visit(resolver, operand, at));
     case 'subquery': {
       const body = { ...emptyBody(), nameless: true };
+      resolver.analysis.subqueries.push(expression);
       resolveQuery(resolver, expression.query, at, expression.use, body);
       if (expression.use === 'exists') return [];
       for (const output of body.outputs) resolver.touch(output, at.role);
@@ -69,7 +70,7 @@ function rowOf(resolver: Resolver, star: StarNode, scope: Scope): Output {
   if (star.path.length === 0) throw new Unsupported('"*" in an expression', star.start);
   const relation = findRelation(resolver, scope, star.path);
   if (!relation) throw new UnknownName(`the table "${dotted(star.path)}"`, star.start, '');
-  return wholeRow(resolver, relation);
+  return wholeRow(resolver, star, relation);
 }
 
 function visitCall(resolver: Resolver, call: CallNode, at: Position): Flow[] {
@@ -85,6 +86,7 @@ function visitCall(resolver: Resolver, call: CallNode, at: Position): Flow[] {
   const countsRows = name === 'count' && (first === undefined || (first.kind === 'star' && first.path.length === 0));
   const inside = isAggregate ? { ...at, aggregate: call } : at;
   const flows = [...(countsRows ? [] : call.args), ...call.clauses].flatMap((part) => visit(resolver, part, inside));
+  for (const key of call.clauses) resolver.analysis.sortKeys.add(key);
   if (name === 'match') for (const flow of flows) flow.ref.searched = true;
   if (!isAggregate) return flows;
   at.scope.block.aggregates.push({ call, name, subject: subjectOf(resolver, call, name, countsRows) });

@@ -1,6 +1,7 @@
 import { type Column, type Table, visibleColumns } from '../../catalog/table';
+import { unique } from '../../common/collections';
 import { didYouMean } from '../../common/suggest';
-import type { Block, Body, Output, Relation, TableRef } from '../analysis';
+import { type Block, type Body, isMergeable, type Output, type Relation, type TableRef } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {
   type DerivedNode,
@@ -93,7 +94,13 @@ export class FromResolver {
         type === 'full'
           ? resolver.derive([...first.flows, ...second.flows], 'computed')
           : (type === 'right' ? second : first).flows;
-      const output = { name: first.name, flows };
+      const output = {
+        name: first.name,
+        flows,
+        definitions: unique([first, second].flatMap((each) => each.definitions ?? [])),
+      };
+      const owners = relations.filter((relation) => relation.find(key).length > 0);
+      resolver.analysis.joinColumns.push({ join: node, relations: owners, outputs: [first, second] });
       merged.set(key, output);
       return output;
     });
@@ -172,12 +179,13 @@ export class FromResolver {
     if (node.columnAliases) body.columnLists.push(node.columnAliases);
     const outputs: Output[] = [];
     const relation = { ...this.listing(outputs, node, name, side), body };
-    for (const [index, { name: own, flows }] of body.outputs.entries()) {
+    for (const [index, { name: own, flows, definitions }] of body.outputs.entries()) {
       resolver.spend(1 + flows.length);
       for (const flow of flows) resolver.checkNesting(flow.via.length);
       outputs.push({
         name: (node.columnAliases?.[index] ?? declared?.[index])?.text ?? own,
         flows: flows.map((flow) => ({ ...flow, via: [...flow.via, relation] })),
+        definitions: isMergeable(body) ? definitions : undefined,
       });
     }
     if (resolver.has('numbered-duplicates')) numberDuplicates(resolver, outputs);

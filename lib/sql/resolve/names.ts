@@ -1,7 +1,7 @@
 import { didYouMean } from '../../common/suggest';
 import type { Opening, Output, Relation } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
-import { type ColumnNode, lastName, type Name } from '../tree';
+import { type ColumnNode, lastName, type Name, type StarNode } from '../tree';
 import type { Resolver, Scope } from './resolver';
 
 export function dotted(path: readonly Name[]): string {
@@ -31,7 +31,8 @@ export function expand(resolver: Resolver, relation: Relation, opening: Opening 
   return relation.all();
 }
 
-export function wholeRow(resolver: Resolver, relation: Relation): Output {
+export function wholeRow(resolver: Resolver, node: ColumnNode | StarNode, relation: Relation): Output {
+  resolver.analysis.meanings.set(node, { relations: [relation], outputs: relation.all() });
   if (relation.body) relation.body.rigid = true;
   if (relation.ref) relation.ref.wholeRow = true;
   return { flows: expand(resolver, relation, 'unseen').flatMap((output) => output.flows) };
@@ -59,6 +60,7 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
       const [output = { flows: [] }] = merged ? [merged] : outputs;
       const meanings = [...(merged ? [merged] : outputs), ...aliases];
       if (meanings.length === 1) resolver.analysis.sites.set(node, { relation: merged ? undefined : owner, output });
+      resolver.analysis.meanings.set(node, { relations: owners, outputs: meanings });
       return meanings;
     }
     // PostgreSQL would go on to read `u.f` as the call `f(u)`.
@@ -67,11 +69,12 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
     for (const { ref } of scope.parent ? relations : [])
       if (ref) resolver.analysis.openings.push([ref.table, 'unseen']);
   }
+  resolver.analysis.meanings.set(node, { relations: [], outputs: aliases });
   if (aliases.length > 0) return aliases;
   if (qualifier.length === 0 && !name.quoted && resolver.has('shadowable-booleans') && /^(true|false)$/.test(key))
     return [];
   const relation = resolver.has('whole-row-references') && findRelation(resolver, innermost, node.path);
-  if (relation && qualifier.length === 0) return [wholeRow(resolver, relation)];
+  if (relation && qualifier.length === 0) return [wholeRow(resolver, node, relation)];
   throw unknownColumn(node, innermost);
 }
 

@@ -1,6 +1,7 @@
 import type { Body, Output, Role } from '../analysis';
 import { UnknownName, Unsupported } from '../refusal';
 import {
+  type Expression,
   lastName,
   type Query,
   type QueryBody,
@@ -22,13 +23,14 @@ export type Reader = 'result' | 'table' | 'set' | 'scalar' | 'exists';
 /** Resolves a query into `body`, which a recursive CTE reads as soon as its first branch is known. */
 export function resolveQuery(resolver: Resolver, query: Query, outer: Surroundings, reader: Reader, body: Body): void {
   resolver.deeper(() => {
+    body.query ??= query;
+    resolver.analysis.bodies.set(query, body);
     const around = resolveWith(resolver, query.with, { scope: outer.scope, cte: outer.cte });
     const scope = resolveBody(resolver, query.body, around, reader, body, query);
     if (reader === 'table' && query.body.kind === 'compound') resolver.analysis.compounds.push(query);
     for (const term of query.orderBy) resolveTerm(resolver, term, { ...around, scope, role: 'sort' });
     const outside = { parent: around.scope, block: scope.block, relations: [] };
     for (const limit of query.limits) {
-      if (reader !== 'result') resolver.analysis.counts.add(limit);
       (reader === 'result' ? visit : visitExposed)(resolver, limit, { ...around, scope: outside, role: 'expression' });
     }
   });
@@ -52,12 +54,14 @@ export function resolveWith(resolver: Resolver, clause: With | undefined, outer:
     };
     const body = emptyBody();
     if (node.columns) body.columnLists.push(node.columns);
-    let started = false;
+    let state: 'started' | 'done' | undefined;
     const resolve = (): void => {
-      if (started) return;
-      started = true;
+      if (state === 'started') body.recursive = true;
+      if (state) return;
+      state = 'started';
       if (node.body.kind === 'query') resolveQuery(resolver, node.body, around, 'table', body);
       else resolveWrite(resolver, node.body, around, body, node);
+      state = 'done';
     };
     const entry = { node, body, references: [], resolve };
     entries.set(key, [index, entry]);
@@ -90,15 +94,20 @@ function resolveBody(
     body.outputs = (cells[0] ?? []).map((_, index) => ({
       name: resolver.has('numbered-values') ? `column${index + 1}` : undefined,
       flows: cells.flatMap((row) => resolver.derive(row[index] ?? [], 'detached')),
+      definitions: node.rows.flatMap((row) => row[index] ?? []),
     }));
+    body.branches.push(undefined);
   } else {
-    const columns: { name?: string; flows: Output['flows'][number][] }[] = [];
+    const columns: { name?: string; flows: Output['flows'][number][]; definitions: Expression[] }[] = [];
     for (const [position, branch] of node.branches.entries()) {
       const own = { ...emptyBody(), nameless: body.nameless || position > 0 };
       resolveBody(resolver, branch, around, reader === 'result' ? 'scalar' : 'set', own);
+      for (const each of own.branches) body.branches.push(each);
       for (const [index, output] of own.outputs.entries()) {
         resolver.touch(output, 'set operation');
-        const column = (columns[index] ??= { name: output.name, flows: [] });
+        const column = (columns[index] ??= { name: output.name, flows: [], definitions: [] });
+        resolver.spend(output.definitions?.length ?? 0);
+        for (const definition of output.definitions ?? []) column.definitions.push(definition);
         for (const flow of resolver.derive(output.flows, 'detached')) column.flows.push(flow);
       }
       if (position === 0) body.outputs = columns.map(({ name }) => ({ name, flows: [] }));
@@ -129,6 +138,7 @@ function resolveSelect(
   const outputs = resolveItems(resolver, node.items, offer, { ...around, scope: plain, role: 'select' }, reader);
   body.outputs = outputs;
   body.block = block;
+  body.branches.push(block);
   block.body = body;
 
   const aliases = indexByName(
@@ -152,8 +162,14 @@ function resolveSelect(
   for (const term of node.groupBy) resolveTerm(resolver, term, at('group'));
   for (const term of node.distinctOn) resolveTerm(resolver, term, at('distinct'));
   if (node.having.condition) visitExposed(resolver, node.having.condition, at('filter'));
-  for (const expression of node.windows) visit(resolver, expression, at('expression'));
-  if (node.distinct) for (const output of outputs) resolver.touch(output, 'distinct');
+  for (const expression of node.windows) {
+    visit(resolver, expression, at('expression'));
+    resolver.analysis.sortKeys.add(expression);
+  }
+  for (const output of node.distinct ? outputs : []) {
+    resolver.touch(output, 'distinct');
+    for (const key of output.definitions ?? []) resolver.analysis.sortKeys.add(key);
+  }
   return scope;
 }
 
@@ -199,6 +215,7 @@ export function resolveItems(
       name: labelOf(resolver, item, reader === 'result' ? only : undefined),
       flows: local ? flows : resolver.derive(flows, only ? 'detached' : 'computed'),
       item,
+      definitions: [expression],
     };
     outputs.push(output);
     if (alias) indexByName(resolver, [output], earlier);
@@ -209,6 +226,7 @@ export function resolveItems(
 function expandStar(resolver: Resolver, star: StarNode, offer: Offer, scope: Scope, reader: Reader): readonly Output[] {
   const named = star.path.length > 0 ? findRelation(resolver, scope, star.path) : undefined;
   if (star.path.length > 0 && !named) throw new UnknownName(`the table "${dotted(star.path)}"`, star.start, '');
+  if (named) resolver.analysis.meanings.set(star, { relations: [named], outputs: named.all() });
   for (const relation of named ? [named] : offer.relations) {
     if (reader !== 'exists') relation.body?.starredIn.add(scope.block);
     expand(
@@ -220,7 +238,7 @@ function expandStar(resolver: Resolver, star: StarNode, offer: Offer, scope: Sco
   if (!named) return offer.star();
   return named.block === scope.block
     ? named.all()
-    : named.all().map(({ name, flows }) => ({ name, flows: resolver.derive(flows, 'detached') }));
+    : named.all().map((output) => ({ ...output, flows: resolver.derive(output.flows, 'detached') }));
 }
 
 /** The name that the engine gives a column of the result, where that is certain. */

@@ -51,8 +51,12 @@ export class Resolver {
     sites: new Map(),
     rowNames: [],
     exposed: [],
+    sortKeys: new Set(),
     functions: new Map(),
-    counts: new Set(),
+    meanings: new Map(),
+    joinColumns: [],
+    bodies: new Map(),
+    subqueries: [],
     compounds: [],
     openings: [],
     shadowing: [],
@@ -123,7 +127,7 @@ export class Resolver {
 }
 
 export function emptyBody(): Body {
-  return { outputs: [], columnLists: [], starredIn: new Set(), rigid: false, read: false };
+  return { outputs: [], branches: [], columnLists: [], starredIn: new Set(), rigid: false, read: false };
 }
 
 export function indexByName(

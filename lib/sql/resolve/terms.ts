@@ -32,6 +32,8 @@ export function resolveTerm(resolver: Resolver, written: Expression, at: Positio
     chosen = index.get(resolver.key(lastName(term.path).text)) ?? [];
   }
   use(resolver, chosen, at);
+  for (const key of [term, ...chosen.flatMap(({ definitions }) => definitions ?? [])])
+    resolver.analysis.sortKeys.add(key);
   // In `order by` a bare alias wins on every engine. Anywhere else a column of the tables may.
   const stored =
     term.kind === 'column' &&

@@ -131,7 +131,10 @@ function resolveChange(resolver: Resolver, node: ChangeNode, block: Block, aroun
   const at: Position = { ...around, scope, role: 'filter' };
   from.finish(scope);
   if (node.where.condition) visitExposed(resolver, node.where.condition, at);
-  for (const term of node.orderBy) visitExposed(resolver, term, { ...at, role: 'sort' });
+  for (const term of node.orderBy) {
+    visitExposed(resolver, term, { ...at, role: 'sort' });
+    resolver.analysis.sortKeys.add(term);
+  }
   for (const limit of node.limits) visit(resolver, limit, { ...at, role: 'expression' });
   if (node.kind === 'update') {
     return { offer, targets: resolveAssignments(resolver, node.assignments, main.relations, { ...at, role: 'copy' }) };

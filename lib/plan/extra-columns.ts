@@ -1,8 +1,9 @@
-import type { Column } from '../../catalog/table';
-import { type Block, type Body, type Flow, isAggregated, sameColumn, type TableRef } from '../../sql/analysis';
-import { Rank } from '../edits';
-import type { Rewriter } from '../rewriter';
-import { type Appearance, isSameAppearance } from './appearances';
+import type { Column } from '../catalog/table';
+import { type Block, type Body, type Flow, isAggregated, sameColumn, type TableRef } from '../sql/analysis';
+import { Rank } from './edits';
+import type { Rewriter } from './rewriter';
+import { type Part, sql } from './template';
+import { type Appearance, isSameAppearance } from './masks/appearances';
 
 interface ExtraValue {
   readonly expression: string;
@@ -13,14 +14,18 @@ interface ExtraValue {
   readonly missing?: string;
 }
 
-/** Adds the columns that a post handler needs to the statement, through every select between the table and the result. */
+/** Adds the columns that post handlers and guards need to the statement's selects. None of them stays in the result. */
 export class ExtraColumns {
   private readonly added = new Map<Block, Map<string, string>>();
 
+  /** A column of a derived table comes out through `*`. */
+  private showsThroughStar = false;
+
   constructor(private readonly rewriter: Rewriter) {}
 
+  /** Whether the result has gained a column. */
   get used(): boolean {
-    return this.added.size > 0;
+    return this.added.size > 0 || this.showsThroughStar;
   }
 
   /**
@@ -41,6 +46,26 @@ export class ExtraColumns {
   /** Whether a table can gain a column without the statement showing it anywhere but in its result. */
   canWidenTable({ block, starred, wholeRow, node }: TableRef): boolean {
     return !wholeRow && (!starred || (!node.columnAliases && this.showsInResult(block)));
+  }
+
+  /** Whether each select of a derived table or a CTE can gain a column. Taking one out of a write's result would cost a transaction. */
+  canAddTo(body: Body): boolean {
+    const { analysis } = this.rewriter;
+    const isHidden = analysis.writes.length === 0 || !this.reachesResult(body);
+    return isHidden && !body.branches.includes(undefined) && this.canWiden(body, false);
+  }
+
+  /** Returns the name under which the query that reads the body finds the column. */
+  addTo(body: Body, valueIn: (branch: Block) => Part[]): string {
+    const { rewriter } = this;
+    const name = rewriter.freshName();
+    for (const branch of body.branches) {
+      const end = branch?.select?.items.at(-1)?.end ?? 0;
+      if (branch) rewriter.edits.insert(end, Rank.Column, sql`, ${valueIn(branch)} as ${name}${rewriter.gap(end)}`);
+    }
+    for (const list of body.columnLists) rewriter.edits.insert(list.at(-1)?.end ?? 0, Rank.Column, [`, ${name}`]);
+    this.showsThroughStar ||= this.reachesResult(body);
+    return name;
   }
 
   /** Returns the name under which the column arrives in the result. */
@@ -99,6 +124,12 @@ export class ExtraColumns {
   private canWiden(body: Body, throughStar: boolean): boolean {
     if (body.rigid || body.columnLists.some((list) => throughStar || list.length !== body.outputs.length)) return false;
     return [...body.starredIn].every((block) => this.showsInResult(block));
+  }
+
+  private reachesResult({ starredIn }: Body): boolean {
+    return [...starredIn].some(
+      (block) => block === this.rewriter.analysis.top || (block.body && this.reachesResult(block.body)),
+    );
   }
 
   private showsInResult(block: Block): boolean {
