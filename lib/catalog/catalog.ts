@@ -43,9 +43,9 @@ export class Catalog {
     return column?.aliasOf === undefined ? column : this.column(table, column.aliasOf);
   }
 
-  /** The same tables, with bare names sought in this schema first. */
-  startingAt(schema: string): Catalog {
-    return new Catalog(this.schemas, [schema, ...this.searchPath], this.naming);
+  /** The same tables, with bare names sought in other schemas. */
+  withPath(searchPath: readonly string[]): Catalog {
+    return new Catalog(this.schemas, searchPath, this.naming);
   }
 
   /** Whether some table goes by this name, however the engine compares the names of CTEs. */

@@ -14,6 +14,8 @@ export interface ProtectOptions {
   readonly context?: 'ambient' | 'explicit';
   /** What becomes of a statement in a request's ambient context once the response has ended. */
   readonly afterResponse?: AfterResponse;
+  /** Whether to keep statements prepared. By default that is done on better-sqlite3, and not on PostgreSQL. */
+  readonly prepare?: boolean;
   readonly limits?: Partial<Limits>;
 }
 

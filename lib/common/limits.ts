@@ -14,6 +14,8 @@ export interface Limits {
   readonly cacheCharacters: number;
   /** Schemas whose tables are kept in memory. */
   readonly cacheSchemas: number;
+  /** Statements that one connection keeps prepared. */
+  readonly preparedStatements: number;
   /** Milliseconds that one call of a handler may take. */
   readonly handlerTimeout: number;
 }
@@ -25,6 +27,7 @@ export const DEFAULT_LIMITS: Limits = {
   cacheEntries: 2_000,
   cacheCharacters: 1_000_000,
   cacheSchemas: 20_000,
+  preparedStatements: 200,
   handlerTimeout: 10_000,
 };
 

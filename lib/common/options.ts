@@ -38,8 +38,11 @@ export function readOptions(options: ProtectOptions) {
     'uncovered',
     'context',
     'afterResponse',
+    'prepare',
     'limits',
   ]);
+  if (options.prepare !== undefined && typeof options.prepare !== 'boolean')
+    throw new TypeError('The option "prepare" must be true or false.');
   const file =
     options.policies instanceof URL
       ? fileURLToPath(options.policies)
@@ -51,6 +54,7 @@ export function readOptions(options: ProtectOptions) {
     uncovered: oneOf('uncovered', options.uncovered, ['empty', 'error']),
     context: oneOf('context', options.context, ['ambient', 'explicit']),
     afterResponse: oneOf('afterResponse', options.afterResponse, ['keep', 'refuse']),
+    prepare: options.prepare,
     limits: resolveLimits(options.limits),
   };
 }

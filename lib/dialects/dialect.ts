@@ -34,6 +34,10 @@ export interface Engine extends Language, CatalogReader {
   readonly signature: string;
   readonly searchPath: readonly string[];
   readonly quote: (name: string) => string;
+  /** Whether `=` holds between two texts that are no column's. Undefined where only the server can tell. */
+  readonly isSameText: (a: string, b: string) => boolean | undefined;
+  /** Stands around a value, to give it the type and the collation that it would have in a column. */
+  readonly asColumn: (column: Column, table: Table) => Brackets | undefined;
   /** The name that a column gets from the text of its expression. */
   readonly labelOf: (text: string) => string;
   /** The text of views and stored functions; empty where it cannot be seen. `seesWrites`: used in a check, it sees the rows just written. */

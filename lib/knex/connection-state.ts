@@ -2,15 +2,17 @@ import { Session } from '../run/session';
 import { ConnectionQueue } from './connection-queue';
 import type { Driver } from './drivers';
 import type { Client, DriverConnection } from './internals';
+import { isSendingKnown } from './own-calls';
+import type { PreparedStatements } from './prepared/prepared';
 
 /** What is kept for one of the driver's connections for as long as it lives. */
 export interface ConnectionState {
   readonly queue: ConnectionQueue;
   readonly session: Session;
+  prepared?: PreparedStatements;
 }
 
 const states = new WeakMap<DriverConnection, ConnectionState>();
-let sending = false;
 
 export function stateOf(connection: DriverConnection, driver: Driver, client: Client): ConnectionState {
   let state = states.get(connection);
@@ -24,23 +26,13 @@ export function stateOf(connection: DriverConnection, driver: Driver, client: Cl
   return state;
 }
 
-/** Calls the driver for a statement that the session knows of. */
-export function sendKnown<T>(send: () => T): T {
-  sending = true;
-  try {
-    return send();
-  } finally {
-    sending = false;
-  }
-}
-
 /** A pool's hooks and other Knex instances call the driver directly. The session hears of that too, as it may set the search path. */
 function watch(connection: DriverConnection, name: string, session: Session): void {
   const methods = connection as Record<string, ((...args: unknown[]) => unknown) | undefined>;
   const original = methods[name];
   if (!original) return;
   function watched(this: unknown, ...args: unknown[]): unknown {
-    if (!sending) {
+    if (!isSendingKnown()) {
       const [given] = args as [string | { sql?: unknown; text?: unknown } | undefined];
       const text = typeof given === 'string' ? given : (given?.sql ?? given?.text);
       session.observe(typeof text === 'string' ? text : 'reset');

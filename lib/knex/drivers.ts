@@ -9,6 +9,9 @@ import { sqlite } from '../dialects/sqlite/dialect';
 import type { Result, ResultRow } from '../run/connection';
 import { isAdded } from '../run/post/layout';
 import type { DriverConnection, QueryObject } from './internals';
+import { keepSqliteStatements } from './prepared/better-sqlite3';
+import { keepPgStatements } from './prepared/pg';
+import type { PreparedStatements } from './prepared/prepared';
 import { iterateBetterSqlite3, iterateSqlite3 } from './stream/sqlite-rows';
 
 type Options = Record<string, unknown>;
@@ -23,11 +26,17 @@ export interface Driver {
   readonly rows: (query: QueryObject) => ResultRow[];
   readonly fields: (query: QueryObject) => string[] | undefined;
   readonly header?: (query: QueryObject) => Result['header'];
+  readonly count?: (query: QueryObject) => number | undefined;
   readonly setRows: (query: QueryObject, rows: readonly ResultRow[]) => void;
   readonly setCount: (query: QueryObject, count: number, insertId: unknown) => void;
   readonly shape: (options: Options | undefined, connection: DriverConnection) => 'objects' | 'arrays' | 'nested';
   /** The options for a statement whose text has been rewritten. */
   readonly rewritten?: (options: Options | undefined, sql: string) => Options | undefined;
+  /** Keeps a connection's statements prepared. With `optIn`, only if the application asks for that. */
+  readonly prepared?: {
+    readonly keep: (connection: DriverConnection, max: number) => PreparedStatements;
+    readonly optIn: boolean;
+  };
   /** Throws if the connection would change a statement after it has been checked. */
   readonly vet?: (connection: DriverConnection) => void;
   /** Sends a savepoint if a transaction is open, and says whether one is. */
@@ -125,6 +134,8 @@ const pgDriver: Driver = {
   dialect: postgres,
   options: setOf('rowMode types name query_timeout binary queryMode'),
   plain: { rowMode: undefined },
+  prepared: { keep: keepPgStatements, optIn: true },
+  count: ({ response }) => (response as PgResponse).rowCount ?? undefined,
   rows: ({ response }) => (response as PgResponse).rows as ResultRow[],
   fields: ({ response }) => (response as PgResponse).fields.map((field) => field.name),
   setRows: (query, rows) => {
@@ -175,6 +186,7 @@ const DRIVERS: Readonly<Record<string, Driver>> = {
   'better-sqlite3': {
     ...sqliteDriver,
     iterate: iterateBetterSqlite3,
+    prepared: { keep: keepSqliteStatements, optIn: false },
     setCount: (query, changes, lastID) =>
       void Object.assign(query, { response: { changes, lastInsertRowid: lastID }, context: { changes, lastID } }),
   },

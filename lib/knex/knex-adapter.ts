@@ -33,6 +33,7 @@ export class KnexAdapter implements Adapter, Pool {
   readonly driver: Driver;
   readonly enforcer: Enforcer;
   readonly handlerKnex: HandlerKnex;
+  readonly keepPrepared: Adapter['keepPrepared'];
   private readonly createKnex: (client: Client) => DerivedKnex;
 
   constructor(knex: KnexInstance, options: Options, warn: (message: string) => void) {
@@ -40,6 +41,9 @@ export class KnexAdapter implements Adapter, Pool {
     this.base = classOf(this.root).prototype;
     this.driver = driverNamed(this.root.driverName);
     this.enforcer = new Enforcer(options, this.driver.dialect, this, warn);
+    const { prepared } = this.driver;
+    if (prepared && (options.prepare ?? !prepared.optIn))
+      this.keepPrepared = (connection) => prepared.keep(connection, options.limits.preparedStatements);
     this.createKnex = knexFactory(knex);
     this.handlerKnex = new HandlerKnex(this.root, this.base, this.createKnex);
   }

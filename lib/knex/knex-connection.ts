@@ -6,11 +6,12 @@ import type { Connection, HandlerDb, Pump, Result, SendOptions } from '../run/co
 import type { Session } from '../run/session';
 import { RESERVED_PREFIX } from '../sql/read/scanner';
 import type { ConnectionQueue } from './connection-queue';
-import { stateOf } from './connection-state';
+import { type ConnectionState, stateOf } from './connection-state';
 import { type Driver, vetOptions } from './drivers';
 import type { HandlerKnex } from './handler-knex';
 import { CHECKED, type DriverConnection, type QueryObject } from './internals';
 import { KnexResult } from './knex-result';
+import type { PreparedStatements } from './prepared/prepared';
 import { openStream } from './stream/open-stream';
 import type { Unguarded } from './unguarded';
 
@@ -20,6 +21,8 @@ const SAVEPOINT = `${RESERVED_PREFIX}write`;
 export interface Adapter {
   readonly driver: Driver;
   readonly handlerKnex: HandlerKnex;
+  /** Missing if no statements are to be kept prepared. */
+  readonly keepPrepared?: (connection: DriverConnection) => PreparedStatements;
 }
 
 /** Where the rows of a streamed statement go. */
@@ -33,6 +36,8 @@ export class KnexConnection implements Connection<QueryObject> {
   readonly session: Session;
   readonly queue: ConnectionQueue;
   private readonly driver: Driver;
+  private readonly state: ConnectionState;
+  private atomic = false;
   /** What the application's statement was last sent as. Knex leaves the driver's answer on it. */
   private sent: QueryObject;
   private holdsTurn = false;
@@ -55,7 +60,8 @@ export class KnexConnection implements Connection<QueryObject> {
   ) {
     this.driver = adapter.driver;
     this.sent = original;
-    ({ queue: this.queue, session: this.session } = stateOf(connection, this.driver, unguarded.client));
+    this.state = stateOf(connection, this.driver, unguarded.client);
+    ({ queue: this.queue, session: this.session } = this.state);
     this.rollbacks = this.queue.rollbacks;
     if (original.timeout) this.deadline = performance.now() + original.timeout;
   }
@@ -99,7 +105,7 @@ export class KnexConnection implements Connection<QueryObject> {
     this.onError = options?.onError;
     // For a write, the sqlite3 driver is told to expect no rows.
     if (options?.asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
-    return this.dispatch(query, statement.native);
+    return this.dispatch(query, statement.native, true, options?.reusable?.id);
   }
 
   sendUntouched(): Promise<unknown> {
@@ -126,6 +132,7 @@ export class KnexConnection implements Connection<QueryObject> {
     const control = (sql: string) => this.dispatch(this.own(sql));
     const nested = await this.driver.savepoint(control, `savepoint ${SAVEPOINT}`, this.connection);
     if (!nested) await control('begin');
+    this.atomic = true;
     try {
       const result = await work();
       await control(nested ? `release savepoint ${SAVEPOINT}` : 'commit');
@@ -190,11 +197,15 @@ export class KnexConnection implements Connection<QueryObject> {
     return query;
   }
 
-  private dispatch(query: QueryObject, native?: boolean, timed = true): Promise<QueryObject> {
+  private dispatch(query: QueryObject, native?: boolean, timed = true, template?: number): Promise<QueryObject> {
     const { drain } = this.queue;
-    if (drain) return drain().then(() => this.dispatch(query, native, timed));
+    if (drain) return drain().then(() => this.dispatch(query, native, timed, template));
     this.requireWanted(timed);
-    return this.unguarded.query(this.connection, query, native);
+    const prepared =
+      template === undefined ? undefined : (this.state.prepared ??= this.adapter.keepPrepared?.(this.connection));
+    const on =
+      prepared?.connectionFor(query, template ?? 0, this.atomic || this.session.inTransaction) ?? this.connection;
+    return this.unguarded.query(on, query, native);
   }
 
   private requireWanted(timed: boolean): void {

@@ -18,6 +18,10 @@ export class KnexResult implements Result {
     return this.driver.fields(this.query);
   }
 
+  get count(): number | undefined {
+    return this.driver.count?.(this.query);
+  }
+
   get header(): Result['header'] {
     return this.driver.header?.(this.query);
   }

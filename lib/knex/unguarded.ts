@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
-import { sendKnown } from './connection-state';
 import type { Client, DriverConnection, QueryObject } from './internals';
+import { sendKnown } from './own-calls';
 
 /** The way to the driver that skips the guard: Knex's own `query` and `stream`, events and all. */
 export class Unguarded {

@@ -51,7 +51,9 @@ export function bindRegistry(registry: Registry, catalog: Catalog, problems: Pro
   const bindAll = (within: Catalog, partly: boolean) =>
     registry.policies.flatMap((policy) => bindPolicy(policy, within, problems, partly) ?? []);
   const onPath = bindAll(catalog, declared.length > 0);
-  const inSchemas = new Map(declared.map((schema) => [schema, bindAll(catalog.startingAt(schema.name), false)]));
+  const inSchemas = new Map(
+    declared.map((schema) => [schema, bindAll(catalog.withPath([schema.name, ...catalog.searchPath]), false)]),
+  );
   const local = [...inSchemas].flatMap(([schema, policies]) =>
     policies.filter(({ fields }) => fields.some(({ table }) => catalog.schema(table.schema) === schema)),
   );

@@ -15,6 +15,8 @@ export interface Result {
   readonly rows: readonly ResultRow[];
   /** The names of the columns in order, where the driver tells them. */
   readonly fields: readonly string[] | undefined;
+  /** How many rows PostgreSQL says that it has written. */
+  readonly count: number | undefined;
   /** What MySQL says of a write. */
   readonly header: { readonly affectedRows: number; readonly insertId: number | string } | undefined;
   /** The rows are arrays. */
@@ -38,6 +40,8 @@ export interface HandlerDb {
 export interface SendOptions {
   /** It has gained a `returning` that the application must not see. */
   readonly asRows?: boolean;
+  /** What it was written from, which is kept, so that the same text will come again. The driver may keep it prepared. */
+  readonly reusable?: { readonly id: number };
   /** Hears of the database's error before Knex's listeners do. */
   readonly onError?: (error: Error) => void;
 }

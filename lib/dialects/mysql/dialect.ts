@@ -4,6 +4,7 @@ import { EstrelaError } from '../../common/errors';
 import { keyOf } from '../catalog-rows';
 import { type Capability, clip, type Dialect, type Engine, quoteWith } from '../dialect';
 import { listSchemas, NO_LIMIT, readDefinitions, readTables } from './catalog';
+import { asColumn, sameTextUnder } from './collations';
 import { language } from './language';
 
 /** In these a byte of a character can be a backslash or a quote. */
@@ -21,7 +22,7 @@ function unsendable(wide: string, yen: string): RegExp | undefined {
 async function connect(ask: Ask): Promise<Engine> {
   const [row = {}] = await ask(
     'select database() as db, @@sql_mode as modes, @@lower_case_table_names as folds, ' +
-      "@@character_set_client as charset, version() as version, current_user() as account, hex('Ł') as wide, hex('¥') as yen limit 1",
+      "@@character_set_client as charset, @@collation_connection as coll, version() as version, current_user() as account, hex('Ł') as wide, hex('¥') as yen limit 1",
   );
   const modes = new Set(String(row.modes).split(','));
   const setting =
@@ -51,11 +52,13 @@ async function connect(ask: Ask): Promise<Engine> {
   return {
     ...language(modes, major > 0),
     name: 'mysql',
-    signature: keyOf(row, 'db', 'modes', 'folds', 'version', 'account', 'wide', 'yen'),
+    signature: keyOf(row, 'db', 'modes', 'folds', 'version', 'account', 'coll', 'wide', 'yen'),
     database: keyOf(row, 'folds', 'version', 'account'),
     searchPath: row.db === null ? [] : [keyOf(row, 'db')],
     naming: { table: Number(row.folds) === 0 ? (name) => name : lower, column: lower },
     quote: quoteWith('`'),
+    isSameText: sameTextUnder(keyOf(row, 'coll')),
+    asColumn,
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables: (asker, schema, name) => readTables(asker, schema, name, major === 0),
     listSchemas,

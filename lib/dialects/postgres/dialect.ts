@@ -8,6 +8,7 @@ import { language } from './language';
 
 /** The driver sends UTF-8. Read as one of these, the last byte of a character can swallow a backslash. */
 const UNSAFE_ENCODINGS = setOf('BIG5 GB18030 GBK JOHAB SHIFT_JIS_2004 SJIS UHC');
+const quote = quoteWith('"');
 const LANGUAGES = { standard: language(true), escaping: language(false) };
 
 async function connect(ask: Ask): Promise<Engine> {
@@ -30,7 +31,12 @@ async function connect(ask: Ask): Promise<Engine> {
     database: keyOf(row, 'db'),
     searchPath: (JSON.parse(keyOf(row, 'path')) as string[]).filter((schema) => schema !== 'pg_catalog'),
     naming: { table: same, column: same },
-    quote: quoteWith('"'),
+    quote,
+    isSameText: (a, b) => a === b,
+    asColumn: (column, table) => [
+      'coalesce(',
+      `, (null::${quote(table.schema)}.${quote(table.name)}).${quote(column.name)})`,
+    ],
     labelOf: same,
     readTables,
     listSchemas,

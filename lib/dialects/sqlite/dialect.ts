@@ -19,6 +19,11 @@ async function connect(ask: Ask): Promise<Engine> {
     searchPath,
     naming: { table: asciiLowerCase, column: asciiLowerCase },
     quote,
+    isSameText: (a, b) => a === b,
+    asColumn: ({ type, collation }) => {
+      if (type === 'text') return collation === undefined ? undefined : ['cast(', ' as text)'];
+      return type === 'integer' ? ['cast(', ' as integer)'] : ['cast(', ' as numeric)'];
+    },
     labelOf: (text) => text,
     readTables: async (asker, schema) => {
       const name = find(schema);

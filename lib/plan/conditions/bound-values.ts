@@ -65,7 +65,7 @@ export function attributeValue(place: Attribute, { user, apis }: Subject): unkno
       unbindable(
         `A list can stand only in "in (${text})"${engine.lists === 'array' ? ', or where an array does' : ''}.`,
       );
-    if (!isBindable(value)) unbindable('It must be text, a number, a boolean, a date or a list of them.');
+    if (!isBindable(value)) unbindable('It must be text, a finite number, a boolean, a date or a list of them.');
     // `true` is a value of a flag or of a literal's type, and no key.
     if (
       typeof value === 'boolean' &&
@@ -74,7 +74,7 @@ export function attributeValue(place: Attribute, { user, apis }: Subject): unkno
       unbindable('It is compared with a number, and is a boolean. Give it as 1 or 0.');
     const converted = convert(value, place);
     return converted === MISMATCH
-      ? unbindable(`It is compared as ${NOUNS[expected?.type ?? 'scalar']}, and is none.`)
+      ? unbindable(`It is compared as ${NOUNS[expected?.type ?? 'scalar']}, but is something else.`)
       : converted;
   };
   return list ? new List((Array.isArray(given) ? given : [given]).map(bind)) : bind(given);

@@ -28,6 +28,8 @@ export interface Condition {
   /** The reference that stands for the filtered row. */
   readonly row?: TableRef;
   readonly expected: ReadonlyMap<number, Expected>;
+  /** It has come to false for this user, whatever the row. */
+  readonly never?: boolean;
 }
 
 /** What a row has to pass. Without a condition, no row does. */
@@ -66,9 +68,10 @@ export function compileCondition(text: string, policy: Policy, table: Table, inp
   };
 }
 
-/** The catalog as the policies of a table see it: in a declared schema, bare names are sought there first. */
+/** The catalog as the policies of a table see it: in a declared schema, bare names are sought there first, and never in another tenant's. */
 export function catalogFor({ schema }: Table, { registry, catalog }: Inputs): Catalog {
-  return isDeclared(registry, catalog, schema) ? catalog.startingAt(schema) : catalog;
+  const isShared = (name: string) => !isDeclared(registry, catalog, name);
+  return isShared(schema) ? catalog : catalog.withPath([schema, ...catalog.searchPath.filter(isShared)]);
 }
 
 /** The columns of the filtered row that a part of a condition reads. */

@@ -14,12 +14,13 @@ import {
   unbracketed,
   type ValueNode,
 } from '../../sql/tree';
+import { grantingParts } from './granting';
 import { type OperandType, typeNamed, typeOfColumn, typeOfFunction } from './operand-types';
 
 /** What a bound value in a condition has to be. */
 export interface Expected {
   readonly type: OperandType;
-  /** It is tested with `=` or `in`, where a value of another type can simply match nothing. */
+  /** It is tested with `=` or `in`, and to match nothing there lets no more rows through. A value of another type may do so. */
   readonly equality?: boolean;
   /** The stored column that it is compared with as it is. */
   readonly column?: Column;
@@ -49,7 +50,7 @@ export function expectedTypes(
   analysis: Analysis,
   engine: Engine,
 ): Map<number, Expected> {
-  const inference = new Inference(sql, analysis, engine);
+  const inference = new Inference(sql, analysis, engine, new Set(grantingParts(condition, analysis)));
   const clauses = analysis.blocks.flatMap(({ select, joins }) => [
     select?.where.condition,
     select?.having.condition,
@@ -83,6 +84,7 @@ class Inference {
     private readonly sql: string,
     private readonly analysis: Analysis,
     private readonly engine: Engine,
+    private readonly granting: ReadonlySet<Expression>,
   ) {}
 
   visit(expression: Expression): void {
@@ -105,7 +107,8 @@ class Inference {
     else if (operators.every((each) => LOGIC.has(each))) for (const operand of operands) this.expectTruth(operand);
     else if (operator.startsWith('is') && last.kind === 'value' && last.text === 'null')
       this.expect(first, { type: 'array' });
-    else if (COMPARISON.test(operators.join())) this.compare(first, rest, operators.join());
+    else if (COMPARISON.test(operators.join()))
+      this.compare(first, rest, operators.join(), this.granting.has(operation));
     else if (operator === 'case') this.visitCase(operation);
     else if (TAKES_ARRAY.has(operators.at(-1) ?? '')) this.expect(last, { type: 'array' });
     else if (CONTAINMENT.has(operators.at(-1) ?? '') || operator === '||') this.visitContainment(operation);
@@ -138,7 +141,7 @@ class Inference {
       for (const argument of call.args) if (isBound(unbracketed(argument))) this.expect(argument, { type: 'array' });
   }
 
-  private compare(left: Expression, others: readonly Expression[], operator: string): void {
+  private compare(left: Expression, others: readonly Expression[], operator: string, grants = false): void {
     const members = others.flatMap((other) =>
       /\bin$/.test(operator) && isOperation(other, '()') ? other.operands : [other],
     );
@@ -157,7 +160,7 @@ class Inference {
       for (const leaf of leaves.filter(isBound))
         this.expected.set(
           leaf.start,
-          direct.has(leaf) ? { type, untyped, column, equality: EQUALITY.test(operator) } : { type, untyped },
+          direct.has(leaf) ? { type, untyped, column, equality: grants && EQUALITY.test(operator) } : { type, untyped },
         );
     }
   }

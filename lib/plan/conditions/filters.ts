@@ -9,6 +9,7 @@ import type { StatementSelection } from '../selection';
 import { ambiguousTable } from './ambiguous-schemas';
 import type { Condition, Filter, Inputs } from './condition';
 import type { FileConditions } from './file-conditions';
+import { foldCondition } from './folding';
 
 /** All that one plan depends on. */
 export interface PlanInputs extends Inputs {
@@ -53,7 +54,7 @@ export class Filters {
       const { policy } = applied.bound;
       const closed = policy.body.kind === 'allow' && !policy.body.allow;
       if (policy.check === undefined || closed) return this.ofBody(applied);
-      return [this.filter(this.inputs.conditions.get(policy, 'check', applied.table))];
+      return this.folded(this.inputs.conditions.get(policy, 'check', applied.table));
     });
   }
 
@@ -61,10 +62,16 @@ export class Filters {
     const { conditions, selection, handlerConditions } = this.inputs;
     const { body } = policy;
     if (body.kind === 'allow') return body.allow ? [] : [{ policy }];
-    if (body.kind === 'where') return [this.filter(conditions.get(policy, 'where', table))];
+    if (body.kind === 'where') return this.folded(conditions.get(policy, 'where', table));
     const index = selection.handlers.findIndex((each) => each.bound.policy === policy && each.table === table);
     const condition = handlerConditions[index];
     return condition ? [{ ...this.filter(condition), source: index + 1 }] : [];
+  }
+
+  private folded(condition: Condition): Filter[] {
+    const { policy } = this.filter(condition);
+    const rest = foldCondition(condition, this.inputs, this.inputs.assumptions);
+    return rest ? [{ policy, condition: rest }] : [];
   }
 
   private filter(condition: Condition): Filter {

@@ -2,6 +2,7 @@ import type { Table } from '../../catalog/table';
 import { EstrelaError } from '../../common/errors';
 import { qualifiedName } from '../../dialects/dialect';
 import { parseStatement } from '../../sql/read/parse';
+import { UnknownName } from '../../sql/refusal';
 import { analyse } from '../../sql/resolve/analyse';
 import { lastName } from '../../sql/tree';
 import { Edits } from '../edits';
@@ -27,7 +28,10 @@ export function qualifyLookup(lookup: Statement, table: Table, inputs: Inputs): 
       .join('');
     return { sql, bindings: lookup.bindings, native: engine.syntax.features.has('numbered-placeholders') };
   } catch (error) {
-    if (error instanceof EstrelaError) return lookup;
+    const [missing] = error instanceof UnknownName ? error.tables : [];
+    // Left as it is, the name would find another tenant's table.
+    const strays = missing && missing.schema === undefined && inputs.catalog.table(missing.name) !== undefined;
+    if (error instanceof EstrelaError && !strays) return lookup;
     throw error;
   }
 }

@@ -6,7 +6,7 @@ import { type Expression, lastName, unbracketed } from '../../sql/tree';
 import { Edits, Rank } from '../edits';
 import { guardUnions } from '../rows/guard-unions';
 import { type Part, sql } from '../template';
-import { attributeOf } from './bound-values';
+import { type Attribute, attributeOf } from './bound-values';
 import type { Condition, Filter } from './condition';
 
 /** Writes a policy's condition into a statement. */
@@ -60,7 +60,11 @@ function render(condition: Condition, source: number, placement: Placement, engi
       ]);
   }
   if (placement.fewRows && engine.capabilities.has('whole-in-subqueries'))
-    lookUpMembers(edits, parsed.tree, placement.oneRow ? ` ${engine.fence}` : '');
+    lookUpMembers(
+      edits,
+      parsed.tree,
+      placement.oneRow && engine.capabilities.has('semi-joins') ? ` ${engine.fence}` : '',
+    );
   return edits.render(parsed.tree);
 }
 
@@ -128,12 +132,24 @@ function lookUpMembers(edits: Edits, written: Expression, tail: string): void {
   edits.replace(part, sql` exists (with ${name} (${name}) as ${edits.render(set)} ${lookup}${tail}) `);
 }
 
-function bindAttribute(edits: Edits, token: Token, { policy, expected }: Condition, engine: Engine): void {
-  const before = /(\bnot\s+)?\bin\s*\(\s*$/i.exec(edits.text.slice(0, token.start));
+/** The `in (` or `not in (` before an attribute that is all that the brackets hold. */
+function listAround({ start, end }: Token, text: string): RegExpExecArray | null {
+  return /^\s*\)/.test(text.slice(end)) ? /(\bnot\s+)?\bin\s*\(\s*$/i.exec(text.slice(0, start)) : null;
+}
+
+export function attributeAt(token: Token, { policy, expected, parsed }: Condition, engine: Engine): Attribute {
+  return attributeOf(
+    token.text,
+    { policy, engine, expected: expected.get(token.start) },
+    listAround(token, parsed.sql) !== null,
+  );
+}
+
+function bindAttribute(edits: Edits, token: Token, condition: Condition, engine: Engine): void {
+  const before = listAround(token, edits.text);
   const after = edits.text.slice(token.end);
-  const list = before !== null && /^\s*\)/.test(after);
-  const part = attributeOf(token.text, { policy, engine, expected: expected.get(token.start) }, list);
-  if (list && engine.lists === 'array') {
+  const part = attributeAt(token, condition, engine);
+  if (before && engine.lists === 'array') {
     edits.replace({ start: before.index, end: token.end }, [before[1] ? '<> all (' : '= any (', part]);
   } else {
     // PostgreSQL cannot infer the type of `$1 is null`, and takes `$1 < $2` for text.

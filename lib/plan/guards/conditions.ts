@@ -81,9 +81,9 @@ export class Conditions {
 
   private worthProbing(node: Expression) {
     const probes = this.probes.covering(node) ?? this.keys.probeOfSet(node);
-    return probes?.every((probe) => this.probes.isWorthCopying(probe.node, this.keys.isKeyed(node)))
-      ? probes
-      : undefined;
+    // A condition that reads no row can spare the engine all of them.
+    const saves = () => this.keys.isKeyed(node) || this.hazards.dependencies.isRowFree(node);
+    return probes?.every((probe) => this.probes.isWorthCopying(probe.node, saves)) ? probes : undefined;
   }
 
   /** Whether all that can fail in it is the same for every row. */
@@ -131,12 +131,27 @@ export class Conditions {
   private gatesOf(conjunct: Conjunct): Relation[] {
     const { block, node } = conjunct;
     const sources = this.hazards.dependencies.sourcesOf(node);
-    const own = sources.filter((relation) => relation.block === block);
+    const readsOwn = sources.some((relation) => relation.block === block);
     // A condition on rows that are read while planning is skipped if another such row is missing.
-    const isConstant =
-      this.rewriter.engine.capabilities.has('constant-tables') &&
-      own.every((each) => this.hazards.singleRowsOf(block).has(each));
-    return unique([...sources, ...(own.length === 0 || isConstant ? this.inSight(conjunct) : [])]);
+    return unique([...sources, ...(!readsOwn || this.isConstant(node, block) ? this.inSight(conjunct) : [])]);
+  }
+
+  /** A subquery is planned on the constant rows of the queries around it, before their conditions have been tested. */
+  private outerGatesOf(node: Expression, block: Block): Relation[] {
+    const { analysis, dependencies } = this.hazards;
+    const around = this.isConstant(node, block)
+      ? analysis.subqueries.filter((subquery) => subquery !== node && isWithin(node, subquery))
+      : [];
+    return around.flatMap((subquery) => dependencies.sourcesOf(subquery));
+  }
+
+  /** Whether the engine may evaluate it while it plans its block. */
+  private isConstant(node: Expression, block: Block): boolean {
+    const { hazards } = this;
+    const isFixed = (relation: Relation) => relation.block !== block || hazards.singleRowsOf(block).has(relation);
+    return (
+      this.rewriter.engine.capabilities.has('constant-tables') && hazards.dependencies.sourcesOf(node).every(isFixed)
+    );
   }
 
   private inSight({ block, clause }: Conjunct): Relation[] {
@@ -152,12 +167,13 @@ export class Conditions {
     advice?: string,
   ): void {
     const join = 'kind' in clause ? clause : undefined;
+    const gates = form === 'precede' ? relations : unique([...relations, ...this.outerGatesOf(span, block)]);
     this.sites.push({
       form,
       span,
       block,
       join,
-      relations,
+      relations: gates,
       rejects,
       advice,
       anchors: form === 'precede' ? [] : this.anchorsOf(span),

@@ -68,7 +68,7 @@ export class Keys {
     const places = risky.map((node) => {
       const isSafe =
         isSelfContained(node, hazards.analysis) && !dependencies.isVolatile(node) && this.keepsType(node, operands);
-      return isSafe && this.probes.isWorthCopying(node, key !== undefined)
+      return isSafe && this.probes.isWorthCopying(node, () => key !== undefined)
         ? this.placeFor(node, comparison, [left, right])
         : undefined;
     });

@@ -37,8 +37,8 @@ export class Probes {
       : undefined;
   }
 
-  /** Whether a copy of this costs little, or is the price of using an index. */
-  isWorthCopying(node: Expression, keyed: boolean): boolean {
+  /** Whether a copy of this costs little, or is the price of reading fewer rows. */
+  isWorthCopying(node: Expression, saves: () => boolean): boolean {
     const { dependencies } = this.hazards;
     if (!dependencies.holds(node, HAS_SUBQUERY)) return true;
     const { bodies, refs } = this.rewriter.analysis;
@@ -50,7 +50,7 @@ export class Probes {
         block?.relations.some((each) => each.body && each.node?.kind === 'table' && isWithin(each.node, node)),
       ),
     );
-    return keyed && !readsCte && refs.every((ref) => !isWithin(ref.node, node) || depth(ref.node) <= 3);
+    return saves() && !readsCte && refs.every((ref) => !isWithin(ref.node, node) || depth(ref.node) <= 3);
   }
 
   /** Has the probes of a row-free expression evaluated before the statement reads anything. */

@@ -16,6 +16,8 @@ export interface Place {
   readonly span: Span;
   /** The join in whose `on` that is. */
   readonly join?: JoinNode;
+  /** It can be evaluated where no table of its block has a row. */
+  readonly empty?: boolean;
 }
 
 /** True in a group, and unknown to the engine before it has made one. */
@@ -53,7 +55,7 @@ export class Visibility {
     const { ref, body } = relation;
     if (!this.hidesRows(relation)) return;
     if (
-      this.isShadowed(relation, place) ||
+      this.isOutOfSight(relation, place) ||
       (ref ? !this.isTestable(ref, place) : !body || !this.extra.canAddTo(body))
     ) {
       this.fence(relation, place.span);
@@ -61,7 +63,7 @@ export class Visibility {
       this.required.add(body);
       for (const block of body.branches)
         if (block?.select && !isAggregated(block))
-          for (const inner of block.relations) this.require(inner, { span: block.select });
+          for (const inner of block.relations) this.require(inner, this.inList(block.select));
     }
   }
 
@@ -129,12 +131,21 @@ export class Visibility {
     const valueIn = (block: Block): Part[] => {
       const test = isAggregated(block)
         ? [IN_A_GROUP]
-        : block.select && this.test(block.relations, { span: block.select });
+        : block.select && this.test(block.relations, this.inList(block.select));
       return test ? sql`case when ${test} then 1 else 0 end` : ['1'];
     };
     const name = this.columns.get(body) ?? this.extra.addTo(body, valueIn);
     this.columns.set(body, name);
     return name;
+  }
+
+  /** On the empty side of an outer join, MariaDB can go on computing the columns of a select that it has merged. */
+  private inList(span: Span): Place {
+    const { analysis, engine } = this.rewriter;
+    const anyOptional = analysis.blocks.some(({ relations }) =>
+      relations.some(({ body, optional }) => body && optional),
+    );
+    return { span, empty: anyOptional && engine.capabilities.has('constant-tables') };
   }
 
   private isTestable(ref: TableRef, place: Place): boolean {
@@ -156,10 +167,13 @@ export class Visibility {
     );
   }
 
-  /** Whether its name means another relation at this place. */
-  private isShadowed(relation: Relation, { span }: Place): boolean {
+  /** Whether its name means nothing at this place, or another relation. */
+  private isOutOfSight(relation: Relation, { span }: Place): boolean {
     const { analysis, catalog } = this.rewriter;
     const key = ({ name }: Relation) => name && catalog.naming.column(name);
+    const isOutside = (join: JoinNode) =>
+      join.on && isWithin(span, join.on) && relation.node && !isWithin(relation.node, join);
+    if (relation.block.joins.some(isOutside)) return true;
     return analysis.blocks.some(
       (block) =>
         block !== relation.block &&
@@ -176,6 +190,6 @@ export function asCondition(test: Part[]): Part[] {
 }
 
 /** In the `on` that its filters are added to, a table's row is there. */
-function mayBeEmpty({ optional, host }: TableRef, { join }: Place): boolean {
-  return optional && !(join && host === join);
+function mayBeEmpty({ optional, host }: TableRef, { join, empty = false }: Place): boolean {
+  return empty || (optional && !(join && host === join));
 }

@@ -35,6 +35,6 @@ export function unreachable({ bound, table }: Applied, { ref }: Appearance, how:
   return new Unsupported(
     `rows of "${table.name}" for the post policy "${bound.policy.name}", as they ${how},`,
     ref.node.start,
-    "Select the table's rows as they are, with its key and under distinct names, or state the rule as a pre policy.",
+    'Select the table\'s rows as they are, under distinct names and with a key that is "not null", or state the rule as a pre policy.',
   );
 }

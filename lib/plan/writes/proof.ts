@@ -77,6 +77,15 @@ function canonical(column: Column, value: unknown): bigint | string | undefined 
   return whole ? BigInt(value as string) : undefined;
 }
 
+/** In place of a NULL the engine may store a default or a number, and MySQL numbers a row that is given a zero. */
+function isReplaced(column: Column, value: unknown): boolean {
+  return value === null ? !column.nullable : column.autoIncrement && canonical(column, value) === 0n;
+}
+
+export function isStoredAsGiven(column: Column, value: unknown): boolean {
+  return !column.computed && !isReplaced(column, value) && (value === null || canonical(column, value) !== undefined);
+}
+
 export interface Evidence {
   readonly written: Written;
   /** Of the statement's placeholders. */
@@ -91,6 +100,7 @@ export function prove(check: Filter, { written, indexes, exact, engine }: Eviden
   const { condition, source = 0 } = check;
   const { table } = written.ref;
   if (!condition) return () => held || undefined;
+  if (condition.never) return () => held;
   if (table.triggers || table.kind !== 'table') return undecided;
   const isUntouched = (part: Expression) =>
     !(feeds(check, written) && contains(part, (each) => each.kind === 'subquery')) &&
@@ -116,9 +126,7 @@ export function prove(check: Filter, { written, indexes, exact, engine }: Eviden
     combine(rows, false, (row) => {
       const cell = (column: Column) => {
         const value = column.computed || !exact ? UNKNOWN : row[positions.get(column) ?? -1]?.(values);
-        // In place of a NULL the engine may store a default or a number, and MySQL numbers a row that is given a zero.
-        const replaced = value === null ? !column.nullable : column.autoIncrement && canonical(column, value) === 0n;
-        return replaced ? UNKNOWN : value;
+        return isReplaced(column, value) ? UNKNOWN : value;
       };
       return combine(tests, false, (test) => test(values, cell));
     });

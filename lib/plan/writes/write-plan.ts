@@ -10,6 +10,7 @@ import { type CheckByForeseenKeys, planCheckByForeseenKeys } from './check-by-fo
 import { type CheckByKeys, planCheckByKeys } from './check-by-keys';
 import { type CheckByLocking, mayMissort, planCheckByLocking } from './check-by-locking';
 import { type CheckByReturning, checkInsideCte, planCheckByReturning } from './check-by-returning';
+import { type CheckByValues, planCheckByValues } from './check-by-values';
 import { type Denial, Denials, uncheckable } from './denials';
 import { guardMerge } from './merge';
 import type { Proof } from './proof';
@@ -19,7 +20,7 @@ import { indirectSources } from './self-reference';
 import type { TargetRules } from './target-rules';
 
 /** The statements that write some rows and have the database judge them. `run/writes/` has a file for each method. */
-export type Check = CheckByReturning | CheckByKeys | CheckByForeseenKeys | CheckByLocking;
+export type Check = CheckByValues | CheckByReturning | CheckByKeys | CheckByForeseenKeys | CheckByLocking;
 
 export interface WritePlan {
   /** Undefined if these values settle every check, so that the statement can run alone. Throws if they fail one. */
@@ -84,7 +85,14 @@ export function planWrites(
     // Most values settle their checks, so the statements for one are written only when some do not.
     return proofs.length === 0 || rules.write.cte
       ? []
-      : [{ rules, proofs, check: once(() => planCheck(rewriter, rules, missorts)) }];
+      : [
+          {
+            rules,
+            proofs,
+            byValues: once(() => (targets.length === 1 ? planCheckByValues(rewriter, rules) : undefined)),
+            check: once(() => planCheck(rewriter, rules, missorts)),
+          },
+        ];
   });
   return Object.freeze({
     checkFor: (values: Values) => {
@@ -96,6 +104,8 @@ export function planWrites(
           second.rules.ref.table,
           'it needs checks on two tables. Update them one at a time, in a transaction.',
         );
+      const byValues = open?.byValues();
+      if (byValues?.suits(values)) return byValues;
       if (open) requireRollback(targets);
       return open?.check();
     },
@@ -129,7 +139,7 @@ function requireRollback(targets: readonly TargetRules[]): void {
   }
 }
 
-function once<T extends object>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => (made ??= Object.freeze(make()));
+function once<T>(make: () => T): () => T {
+  let made: [T] | undefined;
+  return () => (made ??= [Object.freeze(make())])[0];
 }

@@ -8,6 +8,7 @@ import { checkByForeseenKeys } from './check-by-foreseen-keys';
 import { checkByKeys } from './check-by-keys';
 import { checkByLocking } from './check-by-locking';
 import { checkByReturning } from './check-by-returning';
+import { checkByValues } from './check-by-values';
 import { asDenial, withholdValues } from './errors';
 import { refuseIndirectReads } from './indirect-reads';
 import { WriteRun } from './write-run';
@@ -21,13 +22,15 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
   const check = write.checkFor(values);
   const raises = write.denials.length > 0;
   const atomic =
-    check !== undefined || plan.post !== undefined || (raises && run.engine.capabilities.has('aborting-errors'));
-  if (atomic && returns) connection.requireFlatRows();
+    (check !== undefined && check.method !== 'values') ||
+    plan.post !== undefined ||
+    (raises && run.engine.capabilities.has('aborting-errors'));
+  if ((atomic || (check?.method === 'values' && check.hides)) && returns) connection.requireFlatRows();
   if (atomic && (check ?? raises) && write.indirect.length > 0) await refuseIndirectReads(execution, write);
 
   const work = async (): Promise<void> => {
     try {
-      if (!check) await connection.send(bind(execution), { onError });
+      if (!check) await connection.send(bind(execution), { onError, reusable: plan.template });
       const rows = check ? await runCheck(run, check) : undefined;
       if (returns) await finishReturning(execution, rows);
     } catch (error) {
@@ -39,8 +42,10 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
 }
 
 /** Resolves to the rows that `returning` may show, which may still hold the check's columns. */
-function runCheck(run: WriteRun, check: Check): Promise<ResultRow[]> {
+function runCheck(run: WriteRun, check: Check): Promise<ResultRow[] | undefined> {
   switch (check.method) {
+    case 'values':
+      return checkByValues(run, check);
     case 'returning':
       return checkByReturning(run, check);
     case 'keys':

@@ -25,9 +25,9 @@ export class WriteRun {
   /** Sends what the application's statement has become. */
   async send(
     template: Template,
-    { asRows, slots }: Pick<SendOptions, 'asRows'> & Pick<Values, 'slots'> = {},
+    { asRows, reusable, slots }: Pick<SendOptions, 'asRows' | 'reusable'> & Pick<Values, 'slots'> = {},
   ): Promise<Result> {
-    await this.connection.send(template.render({ ...this.values, slots }), { asRows, onError: this.onError });
+    await this.connection.send(template.render({ ...this.values, slots }), { asRows, reusable, onError: this.onError });
     return this.connection.result;
   }
 
