@@ -5,7 +5,7 @@ export type TransactionControl = 'begin' | 'commit' | 'rollback' | 'rollback to'
 
 /** Transaction control reads and writes nothing, so it needs no context. Undefined for any other statement. */
 export function controlOf(sql: string): TransactionControl | undefined {
-  const match = sql.length < 120 ? CONTROL.exec(sql) : null;
+  const match = sql.length < 120 && !sql.startsWith('select') ? CONTROL.exec(sql) : null;
   if (!match) return undefined;
   const [, begins, ends, returns] = match;
   return begins

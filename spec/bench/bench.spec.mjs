@@ -69,6 +69,13 @@ describe("the benchmark's comparison", () => {
     expect(error.message).to.include('"a case": estrela answers differently');
   });
 
+  it('runs longer while the control is off, and then decides nothing', async () => {
+    const ms = { baseline: 4, estrela: 4, control: 5 };
+    const [result] = await compare({}, { ...plan, open: (side) => sideThat(true, ms[side]) });
+    expect(result.sides.control.ratios).to.have.length(9);
+    expect(ratioRow(result, { target: TARGETS.latency }).cells.Result).to.equal('undecided');
+  });
+
   it('gives ratios to the baseline, and reports a miss', async () => {
     const ms = { baseline: 4, estrela: 5, control: 4 };
     const [result] = await compare({}, { ...plan, open: (side) => sideThat(true, ms[side]) });
@@ -76,7 +83,7 @@ describe("the benchmark's comparison", () => {
     const rows = [
       ratioRow(result, { target: TARGETS.latency }),
       throughputRow(result, TARGETS.throughput),
-      ratioRow(result, { target: TARGETS.lookupOnSqlite }),
+      ratioRow(result, { target: TARGETS.insert }),
     ];
     expect(summaryOf([{ rows }]).map(({ cells }) => [cells.Measured, cells.Result])).to.eql([
       ['1.250', '**missed**'],

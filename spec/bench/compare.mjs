@@ -4,13 +4,22 @@ import { progress } from './progress.mjs';
 /** `control` is a second copy of `baseline`, so its ratio is what noise alone produces. */
 export const SIDES = ['baseline', 'estrela', 'control'];
 
-/** With `context`: the baseline inside an `AsyncLocalStorage`, which any library that knows the current user needs. */
-export const WITH_CONTEXT = [...SIDES, 'context'];
+/**
+ * `context` is the baseline inside an `AsyncLocalStorage`, which any library that knows the current user needs.
+ * `explicit` is Estrela without one.
+ */
+export const WITH_CONTEXT = [...SIDES, 'context', 'explicit'];
+
+/** The options of `protect` on the sides that load Estrela. */
+export const GUARDED = { estrela: {}, explicit: { context: 'explicit' }, prepared: { prepare: true } };
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
+
+/** A figure whose control is further from 1 than this decides nothing. */
+export const isSteady = (control) => Math.abs(median(control) - 1) <= 0.03;
 
 /** Opens each side in a fresh process, makes sure that they agree on every case, and hands them to `work`. */
 export async function withSides({ names = SIDES, open, cases }, work = () => {}) {
@@ -57,6 +66,7 @@ async function warm(sides, each, turns) {
 
 /**
  * Measures each case on `sets` sets of fresh processes, since one process can stay a few percent faster than its twin.
+ * A case whose control is off gets more sets, up to three times as many.
  * A side is `{ answers(case), time(case, turn), close() }`. `warmUp` is the turns that a set takes at its first
  * case before anything counts, and `seconds` what it then spends on each, times the case's `weight`.
  *
@@ -67,24 +77,28 @@ export async function compare(lab, { names = SIDES, open, cases, sets, warmUp, s
   if (cases.length === 0) return [];
   const [count, pace] = lab.quick ? [1, 0.5] : [sets, 1];
   const samples = cases.map(() => []);
-  for (let set = 1; set <= count; set++) {
+  const ratiosOf = (index, side) =>
+    samples[index].map((rounds) => median(rounds.map((times) => times[side] / times[0])));
+  for (let set = 1; set <= (lab.quick ? 1 : 3 * count); set++) {
+    const wanted = cases.filter((_, index) => set <= count || !isSteady(ratiosOf(index, names.indexOf('control'))));
+    if (wanted.length === 0) break;
     const step = (text) => progress.step(`${cases[0].engine}, processes ${set}/${count}, ${text}`);
     step('comparing the answers');
-    await withSides({ names, open, cases }, async (sides) => {
+    await withSides({ names, open, cases: wanted }, async (sides) => {
       step('warming up');
       await warm(sides, cases[0], warmUp);
-      for (const [index, each] of cases.entries()) {
+      for (const each of wanted) {
         step(each.label);
         const rounds = await interleave(sides, each, seconds * pace * (each.weight ?? 1));
         // The first quarter warms up what is particular to this case.
-        samples[index].push(rounds.slice(Math.floor(rounds.length / 4)));
+        samples[cases.indexOf(each)].push(rounds.slice(Math.floor(rounds.length / 4)));
       }
     });
   }
   return cases.map((each, index) => {
     const figures = (side) => ({
       ms: median(samples[index].flat().map((times) => times[side])),
-      ratios: samples[index].map((rounds) => median(rounds.map((times) => times[side] / times[0]))),
+      ratios: ratiosOf(index, side),
     });
     return { ...each, sides: Object.fromEntries(names.map((name, side) => [name, figures(side)])) };
   });

@@ -3,12 +3,18 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 
 /**
+ * V8 sizes the young generation by what a process did as it started, and each page of a larger one is slow when first
+ * touched. So all sides get Node 20's largest.
+ */
+const YOUNG_HEAP = ['--min-semi-space-size=16', '--max-semi-space-size=16'];
+
+/**
  * Runs `open(options)` of a module in a fresh process, whose methods `call` then reaches, one at a time.
  * Estrela's context slows every promise of its process, so a baseline that shared one would flatter it.
  */
 export async function spawn(lab, module, options) {
   const profiling = lab.profile && options.guarded ? ['--cpu-prof', `--cpu-prof-dir=${lab.profile}`] : [];
-  const child = fork(new URL('worker.mjs', import.meta.url), { execArgv: ['--expose-gc', ...profiling] });
+  const child = fork(new URL('worker.mjs', import.meta.url), { execArgv: ['--expose-gc', ...YOUNG_HEAP, ...profiling] });
   const exited = once(child, 'exit');
   let pending;
   child.on('message', ({ value, error }) => (error ? pending.reject(new Error(error)) : pending.resolve(value)));

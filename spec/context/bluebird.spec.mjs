@@ -86,6 +86,12 @@ onEach(
       expect(all).to.have.length(NOTES.length);
     });
 
+    it('lets Bookshelf take a bound instance', async () => {
+      const { estrela } = world.protect([OWN_NOTES], { context: 'explicit' });
+      const Note = createBookshelf(estrela.as({ user: ANA })).model('Note', { tableName: 'notes' });
+      expect((await Note.fetchAll()).pluck('id')).to.eql(ownNotes(ANA));
+    });
+
     it('serves Bookshelf over HTTP beside an unrestricted job: reads, relations and writes', async () => {
       const { knex, estrela } = world.protect([ALL_ACTIONS, { fields: 'users.*', allow: true }]);
       const bookshelf = createBookshelf(knex);

@@ -30,6 +30,19 @@ onEach('the type of an attribute', (engine) => {
     expect(outcome, `${JSON.stringify(x)} under ${where}`).to.be.deep.oneOf([[], 'INVALID_POLICY']);
   };
 
+  for (const where of [
+    'id not in (select doc from grants where who = :user.x)',
+    'not exists (select 1 from grants where doc = docs.id and who = :user.x)',
+    'not (id = 1 and owner = :user.x)',
+    'id <> 1 or (select count(*) from grants where who = :user.x) = 0',
+    'id not in (select doc from grants where who in (:user.x))',
+  ]) {
+    it(`opens no list of what is barred: ${where}`, async () => {
+      expect(await idsUnder(where, 7)).to.eql([2, 3]);
+      await refusal(idsUnder(where, '7f3a'), 'INVALID_POLICY');
+    });
+  }
+
   const OWNER_IS_X = [
     'owner = :user.x',
     ':user.x = docs.owner',

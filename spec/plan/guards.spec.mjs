@@ -53,6 +53,8 @@ onEach(
       `select s.id from secrets s, things t where s.word = 'hush' and t.id = 2 and ${fails('t.n')} > 0`,
       `select s.id from things t, secrets s where t.id = 2 and s.word like 'hu%' and s.id > ${fails('t.n')}`,
       `select s.id from things t left join secrets s on s.word like 'hu%' and s.id > ${fails('t.n')} where t.id = 2`,
+      `select t.id from things t left join secrets s on s.thing = t.id and ${fails('t.n')} > 0`,
+      `select s.id from things t right join secrets s on s.thing = t.id where ${fails('t.n')} is not null`,
       `select t.id from things t where t.id = 2 and not exists (select 1 from secrets s where s.word like 'hu%' and s.id > ${fails('t.n')})`,
       `select t.id from things t where not exists (select 1 from secrets s where s.id >= t.id and s.word like 'hu%' and s.n < ${fails(zero)})`,
       `select t.id from things t join secrets s on s.n = t.id where s.word = 'hush' and ${fails('t.id')} > 0`,

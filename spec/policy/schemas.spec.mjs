@@ -54,6 +54,30 @@ onEach('schemas that are copies of one layout', (engine) => {
     world.protect(policies, { knex: schemas.overrides, schemas: declared ? [schemas.pattern] : undefined });
   const ids = (knex, schema) => knex('doc').withSchema(schema).orderBy('id').pluck('id');
 
+  if (engine.kind !== 'sqlite') {
+    it("never take a table that one lacks from another's", async () => {
+      const lacking = `${schemas.pattern.slice(0, -1)}new`;
+      await runAll(world.plain, `create schema ${lacking}`, `create table ${lacking}.doc as select * from doc`);
+      const onPath = (connection, done) =>
+        connection.query(engine.kind === 'postgres' ? `set search_path = ${a}` : `use ${a}`, (error) =>
+          done(error, connection),
+        );
+      const handler = async (query, { db }) => void query.whereIn('id', await db('grants').pluck('doc'));
+      for (const [policy, code] of [
+        [GRANTED, 'INVALID_POLICY'],
+        [{ fields: 'doc.*', handler }, 'HANDLER_FAILED'],
+      ]) {
+        const { as, knex } = world.protect([policy], {
+          knex: { pool: { afterCreate: onPath } },
+          schemas: [schemas.pattern],
+        });
+        await refusal(as(USER, ids(knex, lacking)), code, 'grants');
+        expect(await as(USER, ids(knex, b))).to.eql([3]);
+      }
+      await runAll(world.plain, `drop table ${lacking}.doc`);
+    });
+  }
+
   it('have the masks of the bare name', async () => {
     const { as, knex } = guarded([OPEN, NO_SSN]);
     for (const schema of [a, b, undefined])

@@ -129,11 +129,17 @@ export class Conditions {
 
   /** The relations on whose rows it can depend whether, and on what, a condition is evaluated. */
   private gatesOf(conjunct: Conjunct): Relation[] {
-    const { block, node } = conjunct;
+    const { block, clause, node } = conjunct;
     const sources = this.hazards.dependencies.sourcesOf(node);
-    const readsOwn = sources.some((relation) => relation.block === block);
+    // An outer join has a condition wait for its optional side, or for the last table, whichever tables it reads.
+    const awaited = 'kind' in clause && clause.type !== 'inner' ? clause.right : undefined;
+    const staysAtOwnTables =
+      !block.joins.some(({ type }) => type === 'right' || type === 'full') &&
+      sources.some(
+        (relation) => relation.block === block && (!awaited || (relation.node && isWithin(relation.node, awaited))),
+      );
     // A condition on rows that are read while planning is skipped if another such row is missing.
-    return unique([...sources, ...(!readsOwn || this.isConstant(node, block) ? this.inSight(conjunct) : [])]);
+    return unique([...sources, ...(!staysAtOwnTables || this.isConstant(node, block) ? this.inSight(conjunct) : [])]);
   }
 
   /** A subquery is planned on the constant rows of the queries around it, before their conditions have been tested. */

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { loadExample } from '../../../examples/shared/examples.mjs';
 import { times } from '../../../examples/shared/fixtures.mjs';
+import { GUARDED } from '../compare.mjs';
 import { spawn } from '../spawn.mjs';
 import { openConnection } from './client.mjs';
 
@@ -18,7 +19,7 @@ export async function overHttp(lab, given, { concurrency = 1, requests = () => 1
 
   async function open(side) {
     const worker = await spawn(lab, new URL('server.mjs', import.meta.url), {
-      guarded: side === 'estrela',
+      guarded: GUARDED[side],
       context: side === 'context',
     });
     const connections = new Map();

@@ -32,13 +32,37 @@ export async function reads(lab) {
     const cases = await onEngine(lab, engine, [{ ...LOOKUP, batch: 100 }, invited]);
     const peers = engine === 'PostgreSQL' ? Object.keys(ROW_SECURITY) : [];
     if (peers.length > 0) for (const { url } of cases) await withKnex(url, enableRowSecurity);
+    const preparing = { MariaDB: [], PostgreSQL: ['baseline-prepared', 'prepared'], SQLite: ['baseline-prepared'] }[
+      engine
+    ];
     // The peers are slower, and would otherwise take the others' share of the time.
-    const plan = { names: [...WITH_CONTEXT, ...peers], sets: 3, warmUp: 150, seconds: peers.length > 0 ? 4 : 2 };
+    const plan = {
+      names: [...WITH_CONTEXT, ...preparing, ...peers],
+      sets: 5,
+      warmUp: 100,
+      seconds: peers.length > 0 ? 3 : 1.5,
+    };
     for (const result of await against(lab, cases, plan)) {
-      const lookup = engine === 'SQLite' ? TARGETS.lookupOnSqlite : TARGETS.lookup;
-      const peer = (name) => (result.sides[name] ? ratio(median(result.sides[name].ratios)) : '');
-      const more = { 'RLS, transaction': peer('rls-transaction'), 'RLS, session': peer('rls-session') };
-      rows.push(ratioRow(result, { target: result.workload === 'lookup' ? lookup : TARGETS.invited, engine, more }));
+      const { label, sides } = result;
+      const peer = (name) => (sides[name] ? ratio(median(sides[name].ratios)) : '');
+      const more = {
+        'Inline, prepared': peer('baseline-prepared'),
+        'RLS, transaction': peer('rls-transaction'),
+        'RLS, session': peer('rls-session'),
+      };
+      rows.push(ratioRow(result, { target: engine === 'SQLite' ? TARGETS.readOnSqlite : TARGETS.read, engine, more }));
+      if (!sides.prepared) continue;
+      const prepared = {
+        label: `${label}, with prepare`,
+        sides: { baseline: sides.baseline, control: sides.control, estrela: sides.prepared },
+      };
+      rows.push(
+        ratioRow(prepared, {
+          target: TARGETS.preparedRead,
+          engine,
+          more: { 'Inline, prepared': more['Inline, prepared'] },
+        }),
+      );
     }
   }
   return { rows };
@@ -52,8 +76,10 @@ export async function writes(lab) {
       { label: 'Insert, checked in the database', workload: 'insertLookedUp' },
       { label: 'Update of an own row', workload: 'update' },
     ]);
-    for (const result of await against(lab, cases, { sets: 2, warmUp: 150, seconds: 0.8 }))
-      rows.push(ratioRow(result, { engine }));
+    for (const result of await against(lab, cases, { sets: 3, warmUp: 300, seconds: 0.8 }))
+      rows.push(
+        ratioRow(result, { engine, target: result.workload === 'insertLookedUp' ? TARGETS.insert : undefined }),
+      );
   }
   return { rows };
 }

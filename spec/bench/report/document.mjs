@@ -18,7 +18,7 @@ const PANELS = {
 
 async function describeRun(lab) {
   const require = createRequire(import.meta.url);
-  const versions = [`Node ${process.versions.node}`];
+  const versions = [];
   for (const name of ['knex', 'express', 'mysql2', 'pg', 'better-sqlite3'])
     versions.push(`${name} ${require(`${name}/package.json`).version}`);
   for (const engine of ENGINES) versions.push(`${engine} ${await lab.version(engine)}`);
@@ -26,6 +26,7 @@ async function describeRun(lab) {
   const command = ['npm run bench --', ...process.argv.slice(2)].join(' ');
   return {
     command,
+    node: parseInt(process.versions.node),
     quick: lab.quick,
     minutes: Math.ceil(process.uptime() / 60),
     machine,
@@ -37,12 +38,12 @@ async function describeRun(lab) {
 function describeRuns(records) {
   const runs = [...new Set(records.map(({ run }) => JSON.stringify(run)))];
   const commands = runs.map((key) => {
-    const { command, quick, minutes } = JSON.parse(key);
+    const { command, node, quick, minutes } = JSON.parse(key);
     const names = records.filter(({ run }) => JSON.stringify(run) === key).map(({ name }) => name);
     const caveat = quick
       ? ' **A quick run: its figures are rough, and its largest sizes are a tenth of those in the text.**'
       : '';
-    return `\`${command}\` (${minutes} min): ${names.join(', ')}.${caveat}`;
+    return `\`${command}\` on Node ${node} (${minutes} min): ${names.join(', ')}.${caveat}`;
   });
   const hardware = records.map(({ run }) => `Hardware: ${run.machine}.`);
   const versions = records.map(({ run }) => `Versions: ${run.versions}.`);
@@ -59,7 +60,7 @@ function fillSections(page, sections) {
   }, page);
 }
 
-/** Keeps the latest results of each measure, so that one can be taken again without the others. */
+/** Keeps the latest results of each measure on each version of Node, so that one can be taken again without the others. */
 function record(results, run) {
   const kept = existsSync(inProject(RECORDS))
     ? readFileSync(inProject(RECORDS), 'utf8')
@@ -68,18 +69,37 @@ function record(results, run) {
         .map((line) => JSON.parse(line))
     : [];
   const records = Object.keys(MEASURES).flatMap((name) =>
-    results[name] ? { name, run, ...results[name] } : kept.filter((each) => each.name === name),
+    [
+      ...(results[name] ? [{ name, run, ...results[name] }] : []),
+      ...kept.filter((each) => each.name === name && !(results[name] && each.run.node === run.node)),
+    ].sort((a, b) => b.run.node - a.run.node),
   );
   writeFileSync(inProject(RECORDS), records.map((each) => `${JSON.stringify(each)}\n`).join(''));
   return records;
 }
 
+/** A measure's figures on the newest Node, with the ratios on older ones beside them. */
+function sideBySide([newest, ...older]) {
+  const isSameCase = (a, b) => a.Case === b.Case && a.Engine === b.Engine;
+  const rows = newest.rows.map((row) => {
+    const beside = older.map(({ run, rows: theirs }) => [
+      `Node ${run.node}`,
+      theirs.find(({ cells }) => isSameCase(cells, row.cells))?.cells.Ratio ?? '',
+    ]);
+    return { ...row, cells: { ...row.cells, ...Object.fromEntries(beside) } };
+  });
+  return { ...newest, rows };
+}
+
 export async function publish(results, lab) {
-  const records = record(results, await describeRun(lab));
+  const all = record(results, await describeRun(lab));
+  const records = [...new Set(all.map(({ name }) => name))].map((name) =>
+    sideBySide(all.filter((each) => each.name === name)),
+  );
   const sections = {
     ...Object.fromEntries(records.map(({ name, rows }) => [name, markdownTable(rows)])),
     summary: markdownTable(summaryOf(records)),
-    run: describeRuns(records),
+    run: describeRuns(all),
   };
   const panels = records.flatMap(({ name, rows }) => (name in PANELS ? [[PANELS[name], rows]] : []));
   writeFileSync(inProject(PAGE), fillSections(readFileSync(inProject(PAGE), 'utf8'), sections));

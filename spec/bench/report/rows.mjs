@@ -1,5 +1,5 @@
 /** A row of results has its `cells` by heading, a `check` if it has a target, and a `point` if it can be charted. */
-import { median } from '../compare.mjs';
+import { isSteady, median } from '../compare.mjs';
 
 export const count = (value) => Math.round(value).toLocaleString('en');
 export const ratio = (value) => value.toFixed(3);
@@ -16,27 +16,35 @@ export function spread(ratios) {
   return ratios.length > 1 ? `${ratio(median(ratios))} (${range})` : ratio(ratios[0]);
 }
 
-export function verdict(cells, target, value, limit = target?.limit) {
+export function verdict(cells, target, value, limit = target?.limit, control = [1]) {
   if (!target) return { cells };
   const met = target.floor ? value >= limit : value <= limit;
+  const decided = isSteady(control);
   return {
-    cells: { ...cells, Target: target.text, Result: met ? 'met' : '**missed**' },
-    check: { target: target.name, value, met },
+    cells: { ...cells, Target: target.text, Result: !decided ? 'undecided' : met ? 'met' : '**missed**' },
+    check: { target: target.name, value, met, decided },
   };
 }
 
-function compared(label, cells, { ratios, control, context, target, more }) {
+function compared(label, cells, { ratios, control, context, explicit, target, more }) {
   const all = {
     ...cells,
     Ratio: spread(ratios),
     Control: spread(control),
     ...(context && { 'Context alone': ratio(median(context)) }),
+    ...(explicit && { Explicit: ratio(median(explicit)) }),
     ...more,
   };
-  return { ...verdict(all, target, median(ratios)), point: { label, ratios, control, limit: target?.limit } };
+  return {
+    ...verdict(all, target, median(ratios), target?.limit, control),
+    point: { label, ratios, control, limit: target?.limit },
+  };
 }
 
-export function ratioRow({ label, sides: { baseline, estrela, control, context } }, { target, engine, more } = {}) {
+export function ratioRow(
+  { label, sides: { baseline, estrela, control, context, explicit } },
+  { target, engine, more } = {},
+) {
   const cells = {
     Case: label,
     ...(engine && { Engine: engine }),
@@ -47,12 +55,13 @@ export function ratioRow({ label, sides: { baseline, estrela, control, context }
     ratios: estrela.ratios,
     control: control.ratios,
     context: context?.ratios,
+    explicit: explicit?.ratios,
     target,
     more,
   });
 }
 
-export function throughputRow({ label, sides: { baseline, estrela, control, context } }, target) {
+export function throughputRow({ label, sides: { baseline, estrela, control, context, explicit } }, target) {
   const rate = ({ ms }) => `${count(1000 / ms)}/s`;
   const inverse = ({ ratios }) => ratios.map((each) => 1 / each);
   const cells = { Case: label, Inline: rate(baseline), Estrela: rate(estrela) };
@@ -60,6 +69,7 @@ export function throughputRow({ label, sides: { baseline, estrela, control, cont
     ratios: inverse(estrela),
     control: inverse(control),
     context: context && inverse(context),
+    explicit: explicit && inverse(explicit),
     target,
   });
 }

@@ -19,8 +19,19 @@ export function summaryOf(results) {
     if (own.length === 0) return [];
     const values = own.map(({ value }) => value);
     const range = new Set([Math.min(...values), Math.max(...values)].map(target.show));
-    const missed = own.filter(({ met }) => !met).length;
-    const Result = missed === 0 ? 'met' : `**missed**${own.length > 1 ? ` in ${missed} of ${own.length} cases` : ''}`;
+    const some = (word, { length }) =>
+      length === 0 ? [] : [own.length > 1 ? `${word} in ${length} of ${own.length}` : word];
+    const faults = [
+      ...some(
+        '**missed**',
+        own.filter(({ met, decided }) => !met && decided),
+      ),
+      ...some(
+        'undecided',
+        own.filter(({ decided }) => !decided),
+      ),
+    ];
+    const Result = faults.join(', ') || 'met';
     return [{ cells: { Measure: target.name, Target: target.text, Measured: [...range].join(' to '), Result } }];
   });
 }

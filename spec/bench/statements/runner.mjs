@@ -6,6 +6,14 @@ import { openDatabase } from './open.mjs';
 import { ROW_SECURITY } from './row-security.mjs';
 import { WORKLOADS } from './workloads.mjs';
 
+/** What a careful engineer could do on better-sqlite3. On PostgreSQL a statement only needs a name. */
+async function prepareOnce({ client }) {
+  const connection = await client.acquireConnection();
+  const [prepare, statements] = [connection.prepare.bind(connection), new Map()];
+  connection.prepare = (sql) => statements.get(sql) ?? statements.set(sql, prepare(sql)).get(sql);
+  await client.releaseConnection(connection);
+}
+
 export function open({ side, guarded, folder }) {
   const databases = new Map();
   const storage = new AsyncLocalStorage();
@@ -13,9 +21,14 @@ export function open({ side, guarded, folder }) {
   /** Returns a function that runs the case's statement for one input. */
   async function prepare({ workload, url, policies, policyCount }) {
     const key = `${url} ${policyCount}`;
-    if (!databases.has(key)) databases.set(key, await openDatabase({ url, guarded, policies, policyCount, folder }));
+    if (!databases.has(key)) {
+      databases.set(key, await openDatabase({ url, guarded, policies, policyCount, folder }));
+      if (side === 'baseline-prepared' && url.startsWith('sqlite:')) await prepareOnce(databases.get(key).knex);
+    }
     const { knex, estrela } = databases.get(key);
     const { bare, inline } = WORKLOADS[workload];
+    if (side === 'explicit') return (input) => bare(estrela.as({ user: input.user, api: input.api }), input);
+    if (side === 'baseline-prepared') return (input) => inline(knex, input).options({ name: workload });
     if (guarded) return (input) => estrela.runAs({ user: input.user, api: input.api }, () => bare(knex, input));
     if (side in ROW_SECURITY) return (input) => ROW_SECURITY[side](knex, input.user, (db) => bare(db, input));
     if (side === 'context') return (input) => storage.run(input, () => Promise.resolve(inline(knex, input)));
