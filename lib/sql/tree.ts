@@ -222,7 +222,7 @@ export function contains(expression: Expression, test: (part: Expression) => boo
 export function isOperation(
   expression: Expression,
   operator: string,
-): expression is OperationNode & { operators: [string] } {
+): expression is OperationNode & { operators: [string, ...string[]] } {
   return expression.kind === 'operation' && expression.operators.every((each) => each === operator);
 }
 

@@ -72,7 +72,7 @@ describe("the benchmark's comparison", () => {
   it('runs longer while the control is off, and then decides nothing', async () => {
     const ms = { baseline: 4, estrela: 4, control: 5 };
     const [result] = await compare({}, { ...plan, open: (side) => sideThat(true, ms[side]) });
-    expect(result.sides.control.ratios).to.have.length(9);
+    expect(result.sides.control.ratios).to.have.length(6);
     expect(ratioRow(result, { target: TARGETS.latency }).cells.Result).to.equal('undecided');
   });
 

@@ -57,16 +57,16 @@ async function interleave(sides, each, seconds) {
   return rounds;
 }
 
-/** V8 optimises by the number of calls, so this counts turns. The limit in time is for a slow first case. */
+/** V8 optimises by the number of calls, and is done after some 40,000 statements, so this counts turns. The limit in time is for a slow first case. */
 async function warm(sides, each, turns) {
-  const end = performance.now() + 20_000;
+  const end = performance.now() + 25_000;
   for (let turn = 0; turn < turns && performance.now() < end; turn++)
     await Promise.all(sides.map((side) => side.time(each, turn)));
 }
 
 /**
  * Measures each case on `sets` sets of fresh processes, since one process can stay a few percent faster than its twin.
- * A case whose control is off gets more sets, up to three times as many.
+ * A case whose control is off gets more sets, up to twice as many.
  * A side is `{ answers(case), time(case, turn), close() }`. `warmUp` is the turns that a set takes at its first
  * case before anything counts, and `seconds` what it then spends on each, times the case's `weight`.
  *
@@ -79,7 +79,7 @@ export async function compare(lab, { names = SIDES, open, cases, sets, warmUp, s
   const samples = cases.map(() => []);
   const ratiosOf = (index, side) =>
     samples[index].map((rounds) => median(rounds.map((times) => times[side] / times[0])));
-  for (let set = 1; set <= (lab.quick ? 1 : 3 * count); set++) {
+  for (let set = 1; set <= (lab.quick ? 1 : 2 * count); set++) {
     const wanted = cases.filter((_, index) => set <= count || !isSteady(ratiosOf(index, names.indexOf('control'))));
     if (wanted.length === 0) break;
     const step = (text) => progress.step(`${cases[0].engine}, processes ${set}/${count}, ${text}`);

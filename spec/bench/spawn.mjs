@@ -14,7 +14,9 @@ const YOUNG_HEAP = ['--min-semi-space-size=16', '--max-semi-space-size=16'];
  */
 export async function spawn(lab, module, options) {
   const profiling = lab.profile && options.guarded ? ['--cpu-prof', `--cpu-prof-dir=${lab.profile}`] : [];
-  const child = fork(new URL('worker.mjs', import.meta.url), { execArgv: ['--expose-gc', ...YOUNG_HEAP, ...profiling] });
+  const child = fork(new URL('worker.mjs', import.meta.url), {
+    execArgv: ['--expose-gc', ...YOUNG_HEAP, ...profiling],
+  });
   const exited = once(child, 'exit');
   let pending;
   child.on('message', ({ value, error }) => (error ? pending.reject(new Error(error)) : pending.resolve(value)));

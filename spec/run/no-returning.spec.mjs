@@ -19,7 +19,7 @@ if (engines.some(({ kind }) => kind === 'mariadb')) {
           actions: ['read', 'insert', 'update'],
           fields: 'notes.*',
           // It reads its own table, so the insert cannot judge its values by itself.
-where: 'owner in (select id from users where name = :user.name) and exists (select 1 from notes)',
+          where: 'owner in (select id from users where name = :user.name) and exists (select 1 from notes)',
         },
       ]);
     const added = () => world.plain('notes').orderBy('id').offset(NOTES.length).pluck('id');

@@ -59,7 +59,10 @@ export function keepPgStatements(connection: DriverConnection, max: number): Pre
     if (named !== known) statements.set(text, named);
     client.query({ ...config, name: named.name }, (error, response) => {
       const code = String(error?.code);
-      if (!error || !(LOST.test(code) || (named === known && STALE.test(code)))) return callback(error, response);
+      if (!error || !(LOST.test(code) || (named === known && STALE.test(code)))) {
+        callback(error, response);
+        return;
+      }
       statements.delete(text);
       sendKnown(() => client.query({ ...config }, callback));
     });

@@ -57,7 +57,10 @@ export class Conditions {
     const { block, clause, node } = conjunct;
     const { hazards, rewriter } = this;
     const probes = this.failsLate() ? undefined : this.worthProbing(node);
-    if (probes) return this.probes.addAtStart(probes, node);
+    if (probes) {
+      this.probes.addAtStart(probes, node);
+      return;
+    }
 
     const test = subqueryTestOf(node);
     const isInner = !('kind' in clause) || clause.type === 'inner';

@@ -165,7 +165,10 @@ export class Guards {
     if (!test) return;
     rewriter.guarded = true;
     if (advice !== undefined) rewriter.unindexed.push({ expression: edits.original(span), advice });
-    if (form === 'condition') return rewriter.guard(span, test);
+    if (form === 'condition') {
+      rewriter.guard(span, test);
+      return;
+    }
     edits.insert(span.start, Rank.OpenOperand, sql` case when ${test} then `);
     edits.insert(span.end, Rank.CloseOperand, [' end ']);
   }

@@ -20,11 +20,11 @@ import { indirectSources } from './self-reference';
 import type { TargetRules } from './target-rules';
 
 /** The statements that write some rows and have the database judge them. `run/writes/` has a file for each method. */
-export type Check = CheckByValues | CheckByReturning | CheckByKeys | CheckByForeseenKeys | CheckByLocking;
+export type CheckMethod = CheckByValues | CheckByReturning | CheckByKeys | CheckByForeseenKeys | CheckByLocking;
 
 export interface WritePlan {
   /** Undefined if these values settle every check, so that the statement can run alone. Throws if they fail one. */
-  readonly checkFor: (values: Values) => Check | undefined;
+  readonly checkFor: (values: Values) => CheckMethod | undefined;
   /** The reasons for which the statement fails itself to deny a row. */
   readonly denials: readonly Denial[];
   /** The views and stored functions that the checks of each table use. */
@@ -120,7 +120,7 @@ export function planWrites(
   });
 }
 
-function planCheck(rewriter: Rewriter, rules: TargetRules, missorts: boolean): Check {
+function planCheck(rewriter: Rewriter, rules: TargetRules, missorts: boolean): CheckMethod {
   const { capabilities } = rewriter.engine;
   const { node } = rules.write;
   if (capabilities.has('snapshot-returning')) return planCheckByReturning(rewriter, rules);

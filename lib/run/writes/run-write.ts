@@ -1,4 +1,4 @@
-import type { Check, WritePlan } from '../../plan/writes/write-plan';
+import type { CheckMethod, WritePlan } from '../../plan/writes/write-plan';
 import type { ResultRow } from '../connection';
 import { bind, type Execution } from '../execution';
 import { plainLayout } from '../post/layout';
@@ -42,7 +42,7 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
 }
 
 /** Resolves to the rows that `returning` may show, which may still hold the check's columns. */
-function runCheck(run: WriteRun, check: Check): Promise<ResultRow[] | undefined> {
+function runCheck(run: WriteRun, check: CheckMethod): Promise<ResultRow[] | undefined> {
   switch (check.method) {
     case 'values':
       return checkByValues(run, check);

@@ -1,5 +1,5 @@
 import { catalog } from './catalog.mjs';
-import { latency, throughput } from './http.mjs';
+import { examples, latency, throughput } from './http.mjs';
 import { heap, size, stream } from './memory.mjs';
 import { cold } from './planning.mjs';
 import { complexity, reads, registry, tenfold, writes } from './statements.mjs';
@@ -8,6 +8,7 @@ import { complexity, reads, registry, tenfold, writes } from './statements.mjs';
 export const MEASURES = {
   latency,
   throughput,
+  examples,
   reads,
   registry,
   complexity,

@@ -38,8 +38,8 @@ export async function reads(lab) {
     // The peers are slower, and would otherwise take the others' share of the time.
     const plan = {
       names: [...WITH_CONTEXT, ...preparing, ...peers],
-      sets: 5,
-      warmUp: 100,
+      sets: 3,
+      warmUp: 450,
       seconds: peers.length > 0 ? 3 : 1.5,
     };
     for (const result of await against(lab, cases, plan)) {
@@ -76,7 +76,7 @@ export async function writes(lab) {
       { label: 'Insert, checked in the database', workload: 'insertLookedUp' },
       { label: 'Update of an own row', workload: 'update' },
     ]);
-    for (const result of await against(lab, cases, { sets: 3, warmUp: 300, seconds: 0.8 }))
+    for (const result of await against(lab, cases, { sets: 3, warmUp: 1000, seconds: 0.8 }))
       rows.push(
         ratioRow(result, { engine, target: result.workload === 'insertLookedUp' ? TARGETS.insert : undefined }),
       );
@@ -88,7 +88,7 @@ export async function writes(lab) {
 export async function registry(lab) {
   const cases = await onEngine(lab, 'SQLite', [{ ...LOOKUP, batch: 100 }]);
   const open = (side) => openRunner(lab, side, { guarded: true, policyCount: side === 'estrela' ? 1000 : 10 });
-  const results = await compare(lab, { cases, open, sets: 5, warmUp: 50, seconds: 1 });
+  const results = await compare(lab, { cases, open, sets: 3, warmUp: 400, seconds: 1 });
   return {
     rows: results.map(({ label, sides: { baseline, estrela, control } }) => {
       const noise = Math.max(...control.ratios.map((each) => Math.abs(each - 1)));
