@@ -38,6 +38,8 @@ export interface Engine extends Language, CatalogReader {
   readonly isSameText: (a: string, b: string) => boolean | undefined;
   /** Stands around a value, to give it the type and the collation that it would have in a column. */
   readonly asColumn: (column: Column, table: Table) => Brackets | undefined;
+  /** A condition that is valid only while a column has its type. */
+  readonly assertType?: (column: Column, table: Table) => string | undefined;
   /** The name that a column gets from the text of its expression. */
   readonly labelOf: (text: string) => string;
   /** The text of views and stored functions; empty where it cannot be seen. `seesWrites`: used in a check, it sees the rows just written. */

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import type { Ask, Row } from '../catalog/reader';
 import { EstrelaError } from '../common/errors';
+import type { Reuse } from '../plan/reuse';
 import type { Statement } from '../plan/statement';
 import type { Connection, HandlerDb, Pump, Result, SendOptions } from '../run/connection';
 import type { Session } from '../run/session';
@@ -105,7 +106,7 @@ export class KnexConnection implements Connection<QueryObject> {
     this.onError = options?.onError;
     // For a write, the sqlite3 driver is told to expect no rows.
     if (options?.asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
-    return this.dispatch(query, statement.native, true, options?.reusable?.id);
+    return this.dispatch(query, statement.native, true, options?.reuse);
   }
 
   sendUntouched(): Promise<unknown> {
@@ -197,14 +198,15 @@ export class KnexConnection implements Connection<QueryObject> {
     return query;
   }
 
-  private dispatch(query: QueryObject, native?: boolean, timed = true, template?: number): Promise<QueryObject> {
+  private dispatch(query: QueryObject, native?: boolean, timed = true, reuse?: Reuse): Promise<QueryObject> {
     const { drain } = this.queue;
-    if (drain) return drain().then(() => this.dispatch(query, native, timed, template));
+    if (drain) return drain().then(() => this.dispatch(query, native, timed, reuse));
     this.requireWanted(timed);
-    const prepared =
-      template === undefined ? undefined : (this.state.prepared ??= this.adapter.keepPrepared?.(this.connection));
+    const prepared = reuse && (this.state.prepared ??= this.adapter.keepPrepared?.(this.connection));
     const on =
-      prepared?.connectionFor(query, template ?? 0, this.atomic || this.session.inTransaction) ?? this.connection;
+      reuse && prepared
+        ? prepared.connectionFor(query, reuse, this.atomic || this.session.inTransaction)
+        : this.connection;
     return this.unguarded.query(on, query, native);
   }
 

@@ -10,6 +10,7 @@ import { refuseMaskedUses } from './masks/masked-uses';
 import { planPost } from './masks/post-plan';
 import { tablesToMark } from './masks/presence';
 import type { Plan } from './plan';
+import { reuseOf } from './reuse';
 import { Rewriter } from './rewriter';
 import { avoidEngineFaults } from './rows/engine-faults';
 import { countedColumns, groupSizes, requireGroupSize } from './rows/group-size';
@@ -56,12 +57,12 @@ export function buildPlan(inputs: PlanInputs): Plan {
 
   const parts = rewriter.edits.render();
   const template = new Template(parts, engine);
-  const tables = unique(
-    [analysis, ...filters.conditions.map((each) => each.analysis)].flatMap(({ refs }) => refs.map((ref) => ref.table)),
-  );
+  const analyses = [analysis, ...filters.conditions.map((each) => each.analysis)];
+  const tables = unique(analyses.flatMap(({ refs }) => refs.map((ref) => ref.table)));
   return Object.freeze({
     assumptions: inputs.assumptions.close(),
     template,
+    reuse: reuseOf(analyses, engine),
     unchanged: !template.inlines && parts.length === rewriter.untouched.render().length,
     post,
     write,

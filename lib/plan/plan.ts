@@ -2,6 +2,7 @@ import type { Table } from '../catalog/table';
 import type { Unindexed } from '../common/decision';
 import type { Assumption } from './assumptions';
 import type { PostPlan } from './masks/post-plan';
+import type { Reuse } from './reuse';
 import type { Template } from './template';
 import type { WatchedTables } from './watched-tables';
 import type { WritePlan } from './writes/write-plan';
@@ -11,6 +12,7 @@ export interface Plan {
   /** It suits the values for which all of these hold. */
   readonly assumptions: readonly Assumption[];
   readonly template: Template;
+  readonly reuse: Reuse;
   /** The statement needs no rewriting. */
   readonly unchanged: boolean;
   readonly post?: PostPlan;

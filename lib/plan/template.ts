@@ -31,11 +31,8 @@ export function joinParts(pieces: readonly (readonly Part[])[], separator: strin
   return pieces.flatMap((piece, index) => (index === 0 ? piece : [separator, ...piece]));
 }
 
-let templates = 0;
-
 /** A rewritten statement, ready for the values of one execution. */
 export class Template {
-  readonly id = ++templates;
   private readonly parts: Part[] = [];
   /** MySQL drivers may fill in a question mark inside a string, and not all know `NO_BACKSLASH_ESCAPES`. Then they get no bindings at all. */
   readonly inlines: boolean;

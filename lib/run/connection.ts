@@ -1,6 +1,7 @@
 import type { Ask, Row } from '../catalog/reader';
 import type { Table } from '../catalog/table';
 import type { Eventually } from '../common/eventually';
+import type { Reuse } from '../plan/reuse';
 import type { Statement } from '../plan/statement';
 import type { Session } from './session';
 
@@ -40,8 +41,8 @@ export interface HandlerDb {
 export interface SendOptions {
   /** It has gained a `returning` that the application must not see. */
   readonly asRows?: boolean;
-  /** What it was written from, which is kept, so that the same text will come again. The driver may keep it prepared. */
-  readonly reusable?: { readonly id: number };
+  /** Its plan is kept, so the same text will come again. The driver may keep it prepared. */
+  readonly reuse?: Reuse;
   /** Hears of the database's error before Knex's listeners do. */
   readonly onError?: (error: Error) => void;
 }

@@ -23,7 +23,7 @@ export async function runStatement<Response>(request: Request<Response>): Promis
         return connection.response;
       }
       if (post) connection.requireFlatRows();
-      await connection.send(bind(execution), { reusable: execution.plan.template });
+      await connection.send(bind(execution), { reuse: execution.plan.reuse });
       if (!hasPlannedColumns(execution) && (await hasNewColumns(execution))) continue;
       if (post) connection.result.setRows(await runPostHandlers(execution, post, connection.result));
       return connection.response;

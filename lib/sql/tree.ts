@@ -178,6 +178,8 @@ export interface InsertNode extends Write {
   readonly table: TableNode;
   readonly columns?: readonly Name[];
   readonly source?: Query;
+  /** It has a clause for conflicts, if only `do nothing`. */
+  readonly onConflict: boolean;
   /** The expressions that pick a unique index in `on conflict`. */
   readonly arbiters: readonly Expression[];
   readonly merge?: Merge;

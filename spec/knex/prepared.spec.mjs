@@ -82,6 +82,27 @@ onEach(
     });
 
     if (postgres) {
+      for (const [before, first, after, value] of [
+        ['int', 1, 'text', '007'],
+        ['real', 1, 'float8', 1.23456789012],
+        ['date', '2020-01-01', 'timestamp', new Date(2020, 0, 2, 10, 11)],
+      ]) {
+        it(`store and find a value whole after its column has gone from ${before} to ${after}`, async () => {
+          await world.plain.raw(`alter table notes add z ${before}`);
+          const { as, knex, kept } = await guarded();
+          const storeAndFind = async (z) => {
+            await as(ANA, knex('notes').update({ z }));
+            return as(ANA, knex.with('found', knex('notes').where({ z })).from('found').pluck('id'));
+          };
+          expect([await storeAndFind(first), await kept()]).to.eql([[1], 2]);
+          await world.plain.raw(`alter table notes alter z type ${after}`);
+          expect([await storeAndFind(value), await world.plain('notes').where('id', 1).pluck('z')]).to.eql([
+            [1],
+            [value],
+          ]);
+        });
+      }
+
       it('follow a change of type, and the loss of the session', async () => {
         const { as, knex, connection } = await guarded();
         const find = (n) => as(ANA, knex('notes').where({ n }).pluck('id'));

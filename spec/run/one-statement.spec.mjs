@@ -69,6 +69,20 @@ onEach('an insert whose check reads other tables', (engine) => {
     expect(await stored()).to.eql([1, 2]);
   });
 
+  it('is not taken for denied when it ignores a conflict', async () => {
+    const { db } = await guarded(MEMBER);
+    await db('docs').insert({ id: 1, project: 1 });
+    await db('docs').insert({ id: 1, project: 2 }).onConflict('id').ignore();
+    await db('docs')
+      .insert([
+        { id: 1, project: 2 },
+        { id: 1, project: 1 },
+      ])
+      .onConflict()
+      .ignore();
+    expect(await stored()).to.eql([1]);
+  });
+
   it('names the policy that failed, of several', async () => {
     const { db } = await guarded(MEMBER, {
       name: 'low',

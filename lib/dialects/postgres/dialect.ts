@@ -1,4 +1,5 @@
 import type { Ask } from '../../catalog/reader';
+import type { Column, Table } from '../../catalog/table';
 import { setOf } from '../../common/collections';
 import { EstrelaError } from '../../common/errors';
 import { keyOf } from '../catalog-rows';
@@ -9,7 +10,14 @@ import { language } from './language';
 /** The driver sends UTF-8. Read as one of these, the last byte of a character can swallow a backslash. */
 const UNSAFE_ENCODINGS = setOf('BIG5 GB18030 GBK JOHAB SHIFT_JIS_2004 SJIS UHC');
 const quote = quoteWith('"');
+const BUILT_IN =
+  setOf(`int2 int4 int8 numeric float4 float8 text varchar bpchar bool uuid date time timetz timestamp timestamptz
+  interval json jsonb bytea`);
 const LANGUAGES = { standard: language(true), escaping: language(false) };
+
+function nullOf(column: Column, table: Table): string {
+  return `(null::${quote(table.schema)}.${quote(table.name)}).${quote(column.name)}`;
+}
 
 async function connect(ask: Ask): Promise<Engine> {
   const [row = {}] = await ask(
@@ -33,10 +41,12 @@ async function connect(ask: Ask): Promise<Engine> {
     naming: { table: same, column: same },
     quote,
     isSameText: (a, b) => a === b,
-    asColumn: (column, table) => [
-      'coalesce(',
-      `, (null::${quote(table.schema)}.${quote(table.name)}).${quote(column.name)})`,
-    ],
+    asColumn: (column, table) => ['coalesce(', `, ${nullOf(column, table)})`],
+    // Arrays can be compared only if their types are the very same.
+    assertType: (column, table) =>
+      BUILT_IN.has(column.typeName)
+        ? `null::pg_catalog.${column.typeName}[] = array[${nullOf(column, table)}]`
+        : undefined,
     labelOf: same,
     readTables,
     listSchemas,

@@ -50,7 +50,12 @@ export function planCheckByValues(rewriter: Rewriter, rules: TargetRules): Check
     (filter) => !main.checks.some(({ condition }) => condition && condition === filter.condition),
   );
   const isPlain =
-    node.kind === 'insert' && node.conflicts === 'fail' && !conflict && !table.triggers && table.kind === 'table';
+    node.kind === 'insert' &&
+    node.conflicts === 'fail' &&
+    !node.onConflict &&
+    !conflict &&
+    !table.triggers &&
+    table.kind === 'table';
   if (!isPlain || !engine.capabilities.has('exact-storage') || !isSettledBefore([...main.checks, ...unproved]))
     return undefined;
   const rows = node.source && rowsOf(node.source);

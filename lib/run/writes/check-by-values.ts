@@ -11,7 +11,7 @@ export async function checkByValues(
 ): Promise<ResultRow[] | undefined> {
   let result;
   try {
-    result = await run.send(write, { reusable: write });
+    result = await run.send(write, { reuse: run.reuse });
   } catch (error) {
     throw asDenial(denials, error);
   }

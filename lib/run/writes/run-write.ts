@@ -30,7 +30,7 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
 
   const work = async (): Promise<void> => {
     try {
-      if (!check) await connection.send(bind(execution), { onError, reusable: plan.template });
+      if (!check) await connection.send(bind(execution), { onError, reuse: plan.reuse });
       const rows = check ? await runCheck(run, check) : undefined;
       if (returns) await finishReturning(execution, rows);
     } catch (error) {

@@ -59,17 +59,17 @@ function withoutBracket(operand: Operand): Operand {
   return { ...operand, core: { shape: 'name', path: core.path, start: core.start, end }, end };
 }
 
-function readConflict(reader: ClauseReader): { arbiters: Expression[]; merge?: Merge } {
+function readConflict(reader: ClauseReader): { onConflict: boolean; arbiters: Expression[]; merge?: Merge } {
   const merge = () => ({ start: reader.start, assignments: readAssignments(reader) });
-  if (reader.take('on duplicate key update')) return { arbiters: [], merge: merge() };
+  if (reader.take('on duplicate key update')) return { onConflict: true, arbiters: [], merge: merge() };
   const conflict = reader.take('on conflict');
-  if (!conflict) return { arbiters: [] };
+  if (!conflict) return { onConflict: false, arbiters: [] };
   const arbiters = conflict.group ? readGroup(reader.source, conflict.group) : [];
   const { condition } = readWhere(reader);
   if (condition) arbiters.push(condition);
-  if (reader.take('do nothing')) return { arbiters };
+  if (reader.take('do nothing')) return { onConflict: true, arbiters };
   reader.expect('do update set');
-  return { arbiters, merge: { ...merge(), where: readWhere(reader) } };
+  return { onConflict: true, arbiters, merge: { ...merge(), where: readWhere(reader) } };
 }
 
 function readChange(reader: ClauseReader, kind: ChangeNode['kind']): Omit<ChangeNode, Common> {
