@@ -5,7 +5,7 @@ import type { Part } from './template';
 export enum Rank {
   CloseOperand,
   CloseConjunct,
-  CloseEquality,
+  CloseBrackets,
   CloseJoin,
   Label,
   Column,
@@ -15,8 +15,7 @@ export enum Rank {
   Lock,
   Returning,
   OpenClause,
-  Precede,
-  OpenEquality,
+  OpenBrackets,
   OpenConjunct,
   OpenOperand,
   Replacement,

@@ -65,6 +65,7 @@ onEach(
       `select * from (select id, ${fails('n')} as k from secrets) d where k > 0 and id = 2`,
       `select * from (select * from secrets) d where ${fails('coalesce(n, 0)')} > 0 and id = 2`,
       `with w as (select * from secrets where word like 'hu%' and n < ${fails(zero)}) select id from w union all select id from things`,
+      `update secrets set n = 1 where word like 'hu%' and (n = 7 or n < ${fails(zero)})`,
       `update secrets set n = 1 where word = 'hush' and n < ${fails(zero)}`,
       `delete from secrets where word like 'hu%' and id in (select id from things where ${fails('n')} > 0)`,
       ...{
@@ -122,6 +123,30 @@ onEach(
         `case when n = 1 then 1 = 1 else id = ${fails(zero)} end`,
       ])
         expect(firsts(await as(USER, `select id from secrets where ${condition}`))).to.eql([1]);
+    });
+
+    it('may be there any number of times', async () => {
+      const { as } = one.protect(policiesFor(FILTERS['a column']));
+      for (const operator of ['and', 'or']) {
+        const conditions = Array(100)
+          .fill(`${fails('n')} is not null`)
+          .join(` ${operator} `);
+        expect(firsts(await as(USER, `select id from secrets where owner = 1 and ${conditions}`))).to.eql([1]);
+      }
+    });
+
+    it('meets no group that is too small', async () => {
+      const { as } = one.protect([{ aggregate: 'count(things.*)', by: 'things.id', minGroupSize: 2, allow: true }]);
+      const risky = `${fails('(count(*) - 1)')} > 0`;
+      expect(
+        await as(USER, `select id, count(*) from things group by id having ${fails('id')} is not null and ${risky}`),
+      ).to.eql([]);
+      expect(
+        await as(
+          USER,
+          `select * from (select id, count(*) as c from things group by id) d where ${fails('(c - 1)')} > 0`,
+        ),
+      ).to.eql([]);
     });
 
     it('leaves the columns of a derived table as they are, in a stream too', async () => {

@@ -66,7 +66,7 @@ export class Guards {
       this.sites,
       this.conditions.bare.length + rewriter.fenced.size + this.visibility.fenced.size > 0,
     );
-    if (rewriter.guarded) keepEqualities(rewriter, filters);
+    if (rewriter.guarded) keepEqualities(rewriter, filters, this.sites);
   }
 
   isFenced(ref: TableRef): boolean {
@@ -152,10 +152,9 @@ export class Guards {
     const { form, span, relations, advice } = site;
     if (form === 'precede') {
       // One for each table, so that each is tested as soon as its row is read.
-      for (const test of relations
-        .flatMap((relation) => [visibility.test([relation], site) ?? []])
-        .filter(({ length }) => length > 0))
-        edits.insert(span.start, Rank.Precede, sql` ${asCondition(test)} and `);
+      const tests = relations.map((relation) => visibility.test([relation], site)).filter((test) => test !== undefined);
+      edits.insert(span.start, Rank.OpenBrackets, [...tests.flatMap((test) => sql` ${asCondition(test)} and `), '(']);
+      edits.insert(span.end, Rank.CloseBrackets, [')']);
       return;
     }
     const anchors = site.anchors.map((column) => [

@@ -3,6 +3,7 @@ import type { Applied } from '../../policy/get-policy';
 import type { Analysis, TableRef } from '../../sql/analysis';
 import type { Hazards } from '../../sql/hazards/hazards';
 import { Unsupported } from '../../sql/refusal';
+import { conjuncts } from '../../sql/tree';
 import type { Rewriter } from '../rewriter';
 
 /** The least size of a group, for each reference whose policies set one. */
@@ -50,7 +51,8 @@ export function requireGroupSize(rewriter: Rewriter, hazards: Hazards, ref: Tabl
   const large = [`count(${counted}) >= ${size}`];
   rewriter.require(select.having, 'having', large);
   const { condition } = select.having;
-  if (condition && hazards.ofCondition(condition)) rewriter.guard(condition, large);
+  for (const conjunct of condition ? conjuncts(condition) : [])
+    if (hazards.ofCondition(conjunct)) rewriter.guard(conjunct, large);
   // A condition of the query around it could be moved in beside this one.
   const { bodies, exposed } = rewriter.analysis;
   for (const [query, { read, branches }] of bodies)

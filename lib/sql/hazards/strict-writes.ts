@@ -11,7 +11,7 @@ import { CLOCKS, type Families, type Family, isDateArithmetic } from './families
 export type Risk = 'none' | 'constant' | 'row';
 
 const LOGIC = setOf('and or xor not !');
-const WITHOUT_CONVERSION = setOf('() collate binary interval like').add('not like');
+const WITHOUT_CONVERSION = setOf('() collate binary interval like escape').add('not like');
 /** These take any value as it is, or as text. */
 const FUNCTIONS =
   setOf(`count min max exists any all some coalesce ifnull isnull lower upper lcase ucase length char_length
