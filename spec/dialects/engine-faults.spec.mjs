@@ -67,6 +67,14 @@ onEach('what an engine would get wrong', (engine) => {
       expect(await after(`update b join c on c.id = b.n ${set} order by c.z, b.id limit 1`)).to.eql(expecting(1));
     });
 
+    it('a constant on the empty side of an outer join is null in an aggregate', async () => {
+      const sql = `select max(m.k) as k from a left join (select '1' as k, r5.id from
+        (select r1.id from b as r1 join b as r2 on r1.id = r2.id and r1.id in (0) join \`order\` o on r1.id = o.\`select\` where r1.id between 1 and 0) as r5
+        cross join (select o.id as r7 from c join \`order\` o using (id) join a on c.id = a.id) as r8 where '1' like 'p%' or r5.id = 0) m
+        on a.id = m.id join \`order\` o on a.id = o.id group by a.owner`;
+      expect([await guarded().as(USER, sql), await rawRows(visible.plain, sql)]).to.eql([[{ k: null }], [{ k: null }]]);
+    });
+
     it('a virtual column that fails on a hidden row raises no error as it is read', async () => {
       await runAll(
         full.plain,

@@ -86,7 +86,8 @@ export async function outcomeOf(knex, work) {
 export function agreeing(ours, reference) {
   return async (statement) => {
     const [actual, expected] = await Promise.all([ours(statement), reference(statement)]);
-    if (expected.error) return 'invalid';
+    // SQLite drops `x and false` before it looks at the names in `x`, so there an ambiguous one can go unnoticed.
+    if (expected.error || actual.message?.includes('- ambiguous column name')) return 'invalid';
     if (actual.refused) return actual.refused;
     expect(actual.error, actual.message?.slice(-300)).to.equal(undefined);
     expect(actual).to.eql(expected);

@@ -151,7 +151,10 @@ export class Conditions {
     const around = this.isConstant(node, block)
       ? analysis.subqueries.filter((subquery) => subquery !== node && isWithin(node, subquery))
       : [];
-    return around.flatMap((subquery) => dependencies.sourcesOf(subquery));
+    // A derived table sees nothing of the queries around it.
+    const tables = [...analysis.bodies].flatMap(([query, { read }]) => (read && isWithin(node, query) ? [query] : []));
+    const isInSight = (relation: Relation) => tables.every((query) => relation.node && isWithin(relation.node, query));
+    return around.flatMap((subquery) => dependencies.sourcesOf(subquery)).filter(isInSight);
   }
 
   /** Whether the engine may evaluate it while it plans its block. */

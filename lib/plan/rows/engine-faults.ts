@@ -1,5 +1,5 @@
 import { qualifiedName } from '../../dialects/dialect';
-import type { Block, TableRef } from '../../sql/analysis';
+import { type Block, isAggregated, type TableRef } from '../../sql/analysis';
 import { Unsupported } from '../../sql/refusal';
 import { conjuncts, type Expression, isOperation, isWithin, type JoinNode, type Span } from '../../sql/tree';
 import type { Filter } from '../conditions/condition';
@@ -21,6 +21,7 @@ export function avoidEngineFaults(rewriter: Rewriter, filtersByRef: ReadonlyMap<
   }
   const isDerived = (ref: TableRef) =>
     rewriter.wrapped.has(ref) || [...rewriter.fenced].some((query) => isWithin(ref.node, query));
+  if (engine.capabilities.has('constant-tables')) keepConstantsOptional(rewriter, filtered);
   guardUnions(edits, analysis, engine);
   if (engine.capabilities.has('late-derived-tables')) revealSelfReads(rewriter, analysis.refs.filter(isDerived));
   if (
@@ -29,6 +30,20 @@ export function avoidEngineFaults(rewriter: Rewriter, filtersByRef: ReadonlyMap<
   )
     for (const block of analysis.blocks)
       for (const join of block.joins) if (join.type === 'full') allowFullJoin(rewriter, block, join);
+}
+
+/**
+ * If MariaDB merges a join on the optional side of an outer join and finds it empty while planning, an aggregate can take
+ * a constant in its select list for one that is there.
+ */
+function keepConstantsOptional(rewriter: Rewriter, filtered: readonly TableRef[]): void {
+  const { blocks, refs } = rewriter.analysis;
+  for (const { body, optional } of blocks.filter(isAggregated).flatMap((block) => block.relations)) {
+    const query = optional && body?.block && !isAggregated(body.block) ? body.query : undefined;
+    const inner = query ? refs.filter((ref) => isWithin(ref.node, query)) : [];
+    const hasConstant = body?.outputs.some(({ flows }) => flows.length === 0);
+    if (query && hasConstant && inner.length > 1 && inner.some((ref) => filtered.includes(ref))) rewriter.fence(query);
+  }
 }
 
 /**
