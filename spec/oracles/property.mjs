@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { EstrelaError } from 'knex-estrela';
@@ -82,14 +83,17 @@ export async function outcomeOf(knex, work) {
   }
 }
 
-/** Holds Estrela's answer against a reference's. A statement that the engine rejects anyway proves nothing. */
-export function agreeing(ours, reference) {
+/** Holds Estrela's answer against a reference's. A statement that the engine rejects anyway proves nothing.
+ * `second` is asked where the two differ, if the engine is known to get the first one wrong at times. */
+export function agreeing(ours, reference, second) {
   return async (statement) => {
     const [actual, expected] = await Promise.all([ours(statement), reference(statement)]);
     // SQLite drops `x and false` before it looks at the names in `x`, so there an ambiguous one can go unnoticed.
     if (expected.error || actual.message?.includes('- ambiguous column name')) return 'invalid';
     if (actual.refused) return actual.refused;
     expect(actual.error, actual.message?.slice(-300)).to.equal(undefined);
+    if (second && !isDeepStrictEqual(actual, expected) && isDeepStrictEqual(actual, await second(statement)))
+      return 'reference wrong';
     expect(actual).to.eql(expected);
     return actual.rows.length > 0 ? 'rows' : 'empty';
   };

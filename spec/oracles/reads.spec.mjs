@@ -4,7 +4,7 @@ import { createSchemas } from '../support/schemas.mjs';
 import { useWorld } from '../support/world.mjs';
 import { create, fill, MASK, rowFilters, secureNatively, USER } from './data.mjs';
 import { generateHazardousRead } from './hazards.mjs';
-import { agreeing, forAll, outcomeOf } from './property.mjs';
+import { agreeing as agreeingWith, forAll, outcomeOf } from './property.mjs';
 import { generateRead } from './reads.mjs';
 
 const plainly =
@@ -21,14 +21,14 @@ onEach(
     const [full, visible, masked, other, tenants] = ['full', 'visible', 'masked', 'other', 'full'].map((version) =>
       useWorld(engine, create(version)),
     );
+    // When MariaDB merges a derived table, it can aggregate a constant of a row that an outer join did not find.
+    const unmerged = (knex) => (statement) =>
+      plainly(knex)({ ...statement, sql: `set statement optimizer_switch = 'derived_merge=off' for ${statement.sql}` });
+    const agreeing = (ours, knex) => agreeingWith(ours, plainly(knex), engine.kind === 'mariadb' && unmerged(knex));
     const reads = (options) => (dice) => generateRead(dice, engine, options);
 
     it('give the rows and column names of plain Knex on a copy without the hidden rows', async () => {
-      const share = await forAll(
-        400,
-        reads(),
-        agreeing(guardedly(full.protect(rowFilters(engine))), plainly(visible.plain)),
-      );
+      const share = await forAll(400, reads(), agreeing(guardedly(full.protect(rowFilters(engine))), visible.plain));
       expect(share('UNSUPPORTED_SQL') + share('LIMIT_EXCEEDED'), 'refused').to.be.below(0.01);
       expect(share('rows'), 'answered with rows').to.be.above(0.5);
     });
@@ -49,7 +49,7 @@ onEach(
         const share = await forAll(
           setting ? 200 : 400,
           (dice) => generateHazardousRead(dice, engine),
-          agreeing(guardedly(full.protect(rowFilters(engine), { knex })), plainly(visible.connect(knex))),
+          agreeing(guardedly(full.protect(rowFilters(engine), { knex })), visible.connect(knex)),
         );
         expect(share('UNSUPPORTED_SQL') + share('LIMIT_EXCEEDED'), 'refused').to.be.below(0.01);
         expect(share('rows'), 'answered with rows').to.be.above(0.35);
@@ -60,7 +60,7 @@ onEach(
       const share = await forAll(
         300,
         reads({ masked: 3 }),
-        agreeing(guardedly(full.protect([...rowFilters(engine), MASK])), plainly(masked.plain)),
+        agreeing(guardedly(full.protect([...rowFilters(engine), MASK])), masked.plain),
       );
       expect(share('UNSUPPORTED_SQL'), 'refused').to.be.below(0.03);
       expect(share('rows'), 'answered with rows').to.be.above(0.35);
@@ -82,7 +82,7 @@ onEach(
       const share = await forAll(
         200,
         reads(),
-        agreeing(guardedly(visible.protect([{ fields: ['*'], allow: true }])), plainly(visible.plain)),
+        agreeing(guardedly(visible.protect([{ fields: ['*'], allow: true }])), visible.plain),
       );
       expect(share('UNSUPPORTED_SQL'), 'refused').to.be.below(0.01);
       expect(share('rows')).to.be.above(0.5);
@@ -105,9 +105,10 @@ onEach(
       const share = await forAll(
         200,
         (dice) => ({ given: names[dice.below(2)], ...generateRead(dice, engine, { prefix: '$schema.' }) }),
-        agreeing(
+        agreeingWith(
           inSchema(ours, ({ given }) => given),
           inSchema(plainly(tenants.plain), () => names[2]),
+          engine.kind === 'mariadb' && inSchema(unmerged(tenants.plain), () => names[2]),
         ),
       );
       expect(share('UNSUPPORTED_SQL') + share('INVALID_POLICY'), 'refused').to.be.below(0.03);
@@ -117,11 +118,7 @@ onEach(
     if (engine.kind === 'postgres') {
       it('agree with native row-level security', async () => {
         const native = full.connect({ connection: { user: await secureNatively(full.plain, engine) } });
-        const share = await forAll(
-          300,
-          reads(),
-          agreeing(guardedly(full.protect(rowFilters(engine))), plainly(native)),
-        );
+        const share = await forAll(300, reads(), agreeing(guardedly(full.protect(rowFilters(engine))), native));
         expect(share('rows')).to.be.above(0.5);
       });
     }

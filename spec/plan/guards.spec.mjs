@@ -61,6 +61,7 @@ onEach(
       `select count(*), (select count(*) from secrets where word like 'hu%' and n < ${fails(zero)}) from things where 1 = 0`,
       `select (select count(*) from things t where t.id = ${fails('s.n')}) from secrets s where s.id = 2`,
       `select s.id, (select count(*) from things t where t.id = ${fails('s.n')}) from secrets s where s.id = 2 group by s.id, s.n`,
+      `select count(*) from secrets where id = 2 having count(distinct ${fails('n')}) = 2`,
       `select id from secrets where id = 2 order by ${fails('n')}`,
       `select * from (select id, ${fails('n')} as k from secrets) d where k > 0 and id = 2`,
       `select * from (select * from secrets) d where ${fails('coalesce(n, 0)')} > 0 and id = 2`,
