@@ -7,6 +7,7 @@ const USER = { id: 1 };
 const FILTERS = {
   'a column': 'owner = :user.id',
   'a subquery': 'owner in (select owner from members where member = :user.id)',
+  either: 'owner in (select owner from members where member = :user.id) or owner is null',
 };
 
 /** Row 2 of `secrets` is hidden, and can be asked about by its id or its word. Row 2 of `things` is open, and holds a zero. */
