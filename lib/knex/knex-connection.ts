@@ -106,7 +106,8 @@ export class KnexConnection implements Connection<QueryObject> {
     this.onError = options?.onError;
     // For a write, the sqlite3 driver is told to expect no rows.
     if (options?.asRows) Object.assign(query, { method: 'raw', options: { ...query.options, ...this.driver.plain } });
-    return this.dispatch(query, statement.native, true, options?.reuse);
+    // The transaction of another instance takes no connection but its very own.
+    return this.dispatch(query, statement.native, true, this.unguarded.foreign ? undefined : options?.reuse);
   }
 
   sendUntouched(): Promise<unknown> {

@@ -24,6 +24,8 @@ onEach('streams', (engine) => {
   const labels = (db) => db('items').select('label').orderBy('id');
   const expectUsable = async ({ knex, as }) => {
     expect(await as({ id: 1 }, knex('items').where('id', 1).pluck('id'))).to.eql([1]);
+    // A catalog that a transaction has read for itself is read once more for all, in the background.
+    for (let turn = 0; turn < 100 && knex.client.pool.numUsed() > 0; turn++) await sleep(10);
     expect(knex.client.pool.numUsed()).to.equal(0);
   };
 
