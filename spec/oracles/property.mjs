@@ -78,8 +78,7 @@ export async function outcomeOf(knex, work) {
   } catch (error) {
     if (error instanceof EstrelaError) return { refused: error.code, message: error.message };
     // Anything that is neither a refusal nor from the driver is a fault of ours.
-    if (!error.code && !/ - .*(parameter|statement|argument sql has)|Expected \d+ bindings/s.test(error.message))
-      throw error;
+    if (!error.code && !/ - .*(parameter|statement)|Expected \d+ bindings/s.test(error.message)) throw error;
     return { error: error.code ?? 'driver', message: error.message };
   }
 }

@@ -48,6 +48,8 @@ export function language(modes: ReadonlySet<string>, mariadb = false): Language 
           'an executable comment': /\/\*M?!/y,
           'an optimizer hint that holds quotes or sets a variable':
             /\/\*\+(?!(?:(?!set_var)[^*`'"]|\*(?!\/)|`[^`*'"]*`)*\*\/)/iy,
+          // Once a statement has a binding, as a filter gives it, mysql2 rejects this.
+          'a comment that ends in "/*/"': /\/\*(?:[^*]|\*(?!\/))*?\/\*\//y,
           'a variable': /@/y,
         },
         string: new RegExp(

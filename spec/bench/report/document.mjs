@@ -101,7 +101,9 @@ export async function publish(results, lab) {
     summary: markdownTable(summaryOf(records)),
     run: describeRuns(all),
   };
-  const panels = records.flatMap(({ name, rows }) => (name in PANELS ? [[PANELS[name], rows.filter(({ point }) => point)]] : []));
+  const panels = records.flatMap(({ name, rows }) =>
+    name in PANELS ? [[PANELS[name], rows.filter(({ point }) => point)]] : [],
+  );
   writeFileSync(inProject(PAGE), fillSections(readFileSync(inProject(PAGE), 'utf8'), sections));
   writeFileSync(inProject(CHART), chart(panels));
   return [PAGE, CHART, RECORDS];
