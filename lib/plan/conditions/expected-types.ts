@@ -7,7 +7,7 @@ import {
   type ColumnNode,
   type Expression,
   isOperation,
-  lastName,
+  nameOfCall,
   type OperationNode,
   partsOf,
   type QueryBody,
@@ -64,10 +64,6 @@ export function expectedTypes(
 
 function isBound(expression: Expression): expression is ValueNode & { type: 'attribute' | 'placeholder' } {
   return expression.kind === 'value' && (expression.type === 'attribute' || expression.type === 'placeholder');
-}
-
-function nameOf({ path }: CallNode): string {
-  return lastName(path).text.toLowerCase();
 }
 
 /** The rows that a query's text lists: one for each select, or for each row of `values`. */
@@ -130,7 +126,7 @@ class Inference {
   }
 
   private visitCall(call: CallNode): void {
-    const name = nameOf(call);
+    const name = nameOfCall(call);
     const [first, ...rest] = call.args;
     if (!first) return;
     const stored = call.path.length > 1 || !this.engine.functions.allowed.has(name);
@@ -178,8 +174,8 @@ class Inference {
     if (isOperation(side, '()')) return [side.operands];
     if (side.kind !== 'call') return [[side]];
     const [argument] = side.args;
-    if (nameOf(side) === 'row') return [side.args];
-    return QUANTIFIERS.has(nameOf(side)) && argument?.kind === 'subquery' ? rowsOf(argument.query) : [[side]];
+    if (nameOfCall(side) === 'row') return [side.args];
+    return QUANTIFIERS.has(nameOfCall(side)) && argument?.kind === 'subquery' ? rowsOf(argument.query) : [[side]];
   }
 
   /** The expressions whose value this one may have. */
@@ -191,8 +187,8 @@ class Inference {
     else if (isOperation(expression, 'case')) choices = this.branchesOf(expression).results;
     else if (expression.kind === 'operation' && expression.operators.join() === 'collate')
       choices = expression.operands;
-    else if (expression.kind === 'call' && CHOICES.has(nameOf(expression))) choices = expression.args;
-    else if (expression.kind === 'call' && /^ii?f$/.test(nameOf(expression))) choices = expression.args.slice(1);
+    else if (expression.kind === 'call' && CHOICES.has(nameOfCall(expression))) choices = expression.args;
+    else if (expression.kind === 'call' && /^ii?f$/.test(nameOfCall(expression))) choices = expression.args.slice(1);
     return choices?.flatMap((choice) => this.alternativesOf(choice)) ?? [expression];
   }
 
@@ -234,9 +230,9 @@ class Inference {
     }
     if (leaf.kind === 'call') {
       const [first] = leaf.args;
-      return first && /^(cast|convert)$/.test(nameOf(leaf))
+      return first && /^(cast|convert)$/.test(nameOfCall(leaf))
         ? this.castType(first, leaf)
-        : typeOfFunction(nameOf(leaf), this.engine);
+        : typeOfFunction(nameOfCall(leaf), this.engine);
     }
     if (leaf.kind !== 'value') return undefined;
     if (leaf.type === 'number' || leaf.type === 'string') return leaf.type === 'number' ? 'number' : 'text';
