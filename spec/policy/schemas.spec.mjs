@@ -100,6 +100,12 @@ onEach('schemas that are copies of one layout', (engine) => {
     expect(await world.plain('doc').withSchema(a).where('id', '>', 3).del()).to.equal(1);
   });
 
+  it("refuse a handler's lookup that cannot be read, and so could find another schema's table", async () => {
+    const handler = async (_, { db }) => void (await db.raw('select doc from grants; select 1'));
+    const { as, knex } = guarded([{ fields: 'doc.*', handler }]);
+    await refusal(as(USER, ids(knex, a)), 'HANDLER_FAILED', 'a second statement');
+  });
+
   it('and in handlers', async () => {
     const granted = (db) => db('grants').where('who', 1).select('doc');
     const seen = [];

@@ -1,8 +1,8 @@
 import type { Table } from '../../catalog/table';
 import { EstrelaError } from '../../common/errors';
-import { qualifiedName } from '../../dialects/dialect';
+import { mentions, qualifiedName } from '../../dialects/dialect';
+import { isDeclared } from '../../policy/declared-schemas';
 import { parseStatement } from '../../sql/read/parse';
-import { UnknownName } from '../../sql/refusal';
 import { analyse } from '../../sql/resolve/analyse';
 import { lastName } from '../../sql/tree';
 import { Edits } from '../edits';
@@ -11,7 +11,8 @@ import { catalogFor, type Inputs } from './condition';
 
 /**
  * A handler's own statement, with its bare names meaning what they mean in a condition on the same table: that of a
- * declared schema if it has one. A statement that cannot be read is left as it is.
+ * declared schema if it has one. A statement that cannot be read is refused if it names a tenant's table, since
+ * it could find another tenant's, and otherwise left as it is.
  */
 export function qualifyLookup(lookup: Statement, table: Table, inputs: Inputs): Statement {
   const { engine, limits } = inputs;
@@ -28,10 +29,9 @@ export function qualifyLookup(lookup: Statement, table: Table, inputs: Inputs): 
       .join('');
     return { sql, bindings: lookup.bindings, native: engine.syntax.features.has('numbered-placeholders') };
   } catch (error) {
-    const [missing] = error instanceof UnknownName ? error.tables : [];
-    // Left as it is, the name would find another tenant's table.
-    const strays = missing && missing.schema === undefined && inputs.catalog.table(missing.name) !== undefined;
-    if (error instanceof EstrelaError && !strays) return lookup;
+    const tenants = catalog.schemas.filter(({ name }) => isDeclared(inputs.registry, catalog, name));
+    const mayStray = tenants.some(({ tables }) => tables.some(({ name }) => mentions(lookup.sql, name)));
+    if (error instanceof EstrelaError && !mayStray) return lookup;
     throw error;
   }
 }
