@@ -1,3 +1,4 @@
+import type { Column } from '../../catalog/table';
 import { type Engine, qualifiedName } from '../../dialects/dialect';
 import { type Analysis, type Relation, sameColumn } from '../../sql/analysis';
 import type { Token } from '../../sql/read/lexer';
@@ -23,6 +24,8 @@ export interface Placement {
   readonly fewRows?: boolean;
   /** Of one at most. */
   readonly oneRow?: boolean;
+  /** The values of a row that no table holds, which stand in for its columns. */
+  readonly values?: ReadonlyMap<Column, readonly Part[]>;
   /** A condition that keeps the rows just written out of the subqueries on their own table. */
   readonly except?: (qualifier: string) => Part[];
 }
@@ -110,8 +113,9 @@ function qualifyColumns(
   for (const [node, { relation, output }] of analysis.sites) {
     if (relation?.name === undefined || (!relation.ref && !aliases.has(relation))) continue;
     const qualifier = relation.ref === row ? placement.qualifier : (aliases.get(relation) ?? quote(relation.name));
-    const column = relation.ref?.node.columnAliases ? undefined : sameColumn(output)?.column.name;
-    edits.replace(node, [`${qualifier}.${quote(column ?? lastName(node.path).text)}`]);
+    const column = relation.ref?.node.columnAliases ? undefined : sameColumn(output)?.column;
+    const value = column && relation.ref === row ? placement.values?.get(column) : undefined;
+    edits.replace(node, value ?? [`${qualifier}.${quote(column?.name ?? lastName(node.path).text)}`]);
   }
   for (const [name, relation] of analysis.rowNames) {
     const qualifier = relation.ref === row ? quote(placement.name) : aliases.get(relation);

@@ -6,9 +6,9 @@ import { renderFilters } from '../conditions/render';
 import type { Edits } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { bindingIndexes } from '../statement';
-import { sql, Template, type Values } from '../template';
+import { type Part, sql, Template, type Values } from '../template';
 import { type Denial, Denials } from './denials';
-import { givenRows, judgeInCell, ROW, rowsOf, selectRows } from './insert-values';
+import { givenRows, givenValues, judgeInCell, ROW, rowsOf, selectRows } from './insert-values';
 import { constantOf, isStoredAsGiven } from './proof';
 import { ADDED, addReturning } from './returning';
 import { indirectSources, readsOwnTable } from './self-reference';
@@ -76,7 +76,9 @@ export function planCheckByValues(rewriter: Rewriter, rules: TargetRules): Check
 
   const denials = new Denials(engine);
   const raises = !engine.capabilities.has('aborting-errors');
+  const values = givenValues(rewriter, rules, columns, cells);
   const placement = {
+    values,
     name: ROW,
     qualifier: ROW,
     fewRows: true,
@@ -90,10 +92,16 @@ export function planCheckByValues(rewriter: Rewriter, rules: TargetRules): Check
     raises ? (number) => denials.raise(number) : undefined,
   );
   const failing = sql`from ${given} where ${verdict} <> 0`;
-  const passing =
-    rows.length === 1 ? sql`from ${given} where ${verdict} = 0` : sql`where not exists (select 1 ${failing})`;
+  const passing = values
+    ? sql`where ${renderFilters(main.checks, placement, engine)}`
+    : rows.length === 1
+      ? sql`from ${given} where ${verdict} = 0`
+      : sql`where not exists (select 1 ${failing})`;
+  const around: [Part[], Part[]] = values
+    ? [sql` case when ${verdict} = 0 then `, [' end ']]
+    : [[' (select '], sql` ${passing}) `];
   const edits = rewriter.edits.copy();
-  if (!(raises ? judgeInCell(edits, rows, passing) : selectRows(rewriter, edits, node, rules, passing)))
+  if (!(raises ? judgeInCell(edits, rows, around) : selectRows(rewriter, edits, node, rules, passing)))
     return undefined;
   if (unproved.length > 0) addShown(rewriter, edits, rules, unproved);
 
@@ -103,7 +111,7 @@ export function planCheckByValues(rewriter: Rewriter, rules: TargetRules): Check
   );
   return {
     method: 'values',
-    suits: (values) => operands.every(([column, operand]) => isStoredAsGiven(column, operand(values))),
+    suits: (bound) => operands.every(([column, operand]) => isStoredAsGiven(column, operand(bound))),
     write: new Template(edits.render(), engine),
     reason: raises ? undefined : new Template(sql`select ${verdict} as verdict ${failing} limit 1`, engine),
     denials: denials.list,

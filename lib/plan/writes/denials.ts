@@ -4,7 +4,7 @@ import type { Engine } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { Filter } from '../conditions/condition';
 import { type Placement, renderFilters } from '../conditions/render';
-import { joinParts, type Part, sql } from '../template';
+import { type Part, sql } from '../template';
 
 export type Denial = readonly [why: string, policy?: string];
 
@@ -52,14 +52,14 @@ export class Denials {
     fail = (number: number) => String(number),
     pass = '0',
   ): Part[] {
-    const branches = checks.flatMap((check) => {
-      const number = this.add(failedCheck(check, table));
-      return placements(check).map(
-        (placement) =>
-          sql`when case when ${renderFilters([check], placement, this.engine)} then 0 else 1 end = 1 then ${fail(number)}`,
-      );
+    const tests = checks.flatMap((check) => {
+      const failure = fail(this.add(failedCheck(check, table)));
+      return placements(check).map((placement) => [renderFilters([check], placement, this.engine), failure] as const);
     });
-    return checks.length === 0 ? [pass] : sql`case ${joinParts(branches, ' ')} else ${pass} end`;
+    return tests.reduceRight<Part[]>(
+      (rest, [test, failure]) => sql`case when ${test} then ${rest} else ${failure} end`,
+      [pass],
+    );
   }
 
   /** An expression that fails the statement, with this denial's number in the error. */

@@ -32,6 +32,26 @@ export function rowsOf(source: QueryBody): Rows | undefined {
   }
 }
 
+/**
+ * The values of one row as they will be stored, if they can stand in for their columns. That spares the engine a derived
+ * table. Except on PostgreSQL, text would then bring its collation into a comparison otherwise than a column does.
+ */
+export function givenValues(
+  { engine, untouched }: Rewriter,
+  { ref }: TargetRules,
+  columns: readonly Column[],
+  [row, second]: readonly (readonly (Expression | undefined)[])[],
+): Map<Column, Part[]> | undefined {
+  if (!row || second) return undefined;
+  const values = new Map<Column, Part[]>();
+  for (const [index, column] of columns.entries()) {
+    const [type, cell] = [engine.asColumn(column, ref.table), row[index]];
+    if (!type || (column.type !== 'integer' && !engine.capabilities.has('typed-bindings'))) return undefined;
+    values.set(column, sql`${type[0]}${cell ? untouched.render(cell) : 'null'}${type[1]}`);
+  }
+  return values;
+}
+
 /** A derived table of the rows as they will be stored, as far as the checks read them. */
 export function givenRows(
   { engine, untouched }: Rewriter,
@@ -56,12 +76,12 @@ export function givenRows(
     : sql`(${joinParts(rendered, ' union all ')}) as ${ROW}`;
 }
 
-/** One value of the first row becomes a subquery, which fails the statement unless all rows pass. All else stays as it is. */
-export function judgeInCell(edits: Edits, [first = []]: Rows, passing: Part[]): boolean {
+/** One value of the first row is wrapped in what fails the statement unless all rows pass. All else stays as it is. */
+export function judgeInCell(edits: Edits, [first = []]: Rows, [open, close]: readonly [Part[], Part[]]): boolean {
   const cell = first.find((each) => each.kind === 'value' && /^(\?|null|true|false|[\d.]+|'[^]*)$/.test(each.text));
   if (!cell) return false;
-  edits.insert(cell.start, Rank.OpenOperand, [' (select ']);
-  edits.insert(cell.end, Rank.CloseOperand, sql` ${passing}) `);
+  edits.insert(cell.start, Rank.OpenOperand, open);
+  edits.insert(cell.end, Rank.CloseOperand, close);
   return true;
 }
 
