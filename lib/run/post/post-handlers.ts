@@ -4,7 +4,16 @@ import type { ResultRow } from '../connection';
 import type { Execution } from '../execution';
 import { HandlerCall, Misuse } from '../handlers';
 import { Layout, type Shape } from './layout';
-import { type Cell, compileRowCode, compileStrip, deepCopy, type HandlerRow, type RowCode, SOURCE } from './row-code';
+import {
+  type Cell,
+  compileRowCode,
+  compileStrip,
+  deepCopy,
+  type HandlerRow,
+  type RowCode,
+  SOURCE,
+  type Strip,
+} from './row-code';
 
 /** A plan's steps, compiled for one layout. */
 interface Program {
@@ -12,7 +21,7 @@ interface Program {
   readonly steps: readonly (readonly [PostStep, RowCode])[];
   /** The cells that are read from a copy. */
   readonly copied: readonly (Cell & { readonly copy: string })[];
-  readonly strip: (row: ResultRow) => ResultRow;
+  readonly strip: Strip;
 }
 
 /** The keys of a handler's new rows that are no column. */
@@ -51,8 +60,9 @@ export function runPostHandlers(execution: Execution, plan: PostPlan, shape: Sha
   const from = (index: number, rows: readonly ResultRow[]): Eventually<readonly ResultRow[]> => {
     const next = steps[index];
     if (next) return andThen(runStep(execution, program, next, rows, extras), (reshaped) => from(index + 1, reshaped));
-    if (extras.size > 0) return rows.map((row) => Object.assign(strip(row), extras.get(row)));
-    return plan.widened || copied.length > 0 ? rows.map(strip) : rows;
+    if (extras.size > 0)
+      return strip(rows).map((row, position) => Object.assign(row, extras.get(rows[position] ?? row)));
+    return plan.widened || copied.length > 0 ? strip(rows) : rows;
   };
   return from(0, shape.rows);
 }
@@ -63,21 +73,24 @@ function runStep(
   [step, code]: Program['steps'][number],
   rows: readonly ResultRow[],
   extras: Extras,
-): Eventually<ResultRow[]> {
-  const { View, absence, writeBack } = code;
+): Eventually<readonly ResultRow[]> {
+  const { absence, writeBack } = code;
   // Whatever a type parser makes of the column, a row is left out only on the database's word.
   const absent = new Set(absence === undefined ? [] : rows.filter((row) => String(row[absence]) === '1'));
   const present = absent.size > 0 ? rows.filter((row) => !absent.has(row)) : rows;
   const base = numbered > 2 ** 29 ? 0 : numbered;
   numbered = base + present.length;
-  const handed = present.map((row, index) => new View(row, base + index));
+  const handed = code.viewsOf(present, base);
 
   return new HandlerCall(execution, step.policy, step.table).run(handed, (returned) => {
     if (returned !== undefined && !Array.isArray(returned))
       throw new Misuse('returned neither an array of rows nor nothing.');
-    const claimed = new Uint8Array(present.length);
-    const result: ResultRow[] = [];
-    for (const view of (returned ?? handed) as (HandlerRow | null | undefined)[]) {
+    const views = (returned ?? handed) as (HandlerRow | null | undefined)[];
+    const done = code.writeBackInOrder(views, present, base);
+    if (done === present.length && done === views.length) return rows;
+    const claimed = new Uint8Array(present.length).fill(1, 0, done);
+    const result = present.slice(0, done);
+    for (const view of views.slice(done)) {
       const index = (view?.[SOURCE] ?? -1) - base;
       const original = index < 0 ? undefined : present[index];
       if (!view || !original) {

@@ -7,7 +7,8 @@ import type { Key, Layout } from './layout';
 
 /**
  * The copying between a result's rows and a handler's, compiled for one layout. Access by a computed key costs more
- * for each row than the driver takes to read it, so the keys are written into code, as JSON strings.
+ * for each row than the driver takes to read it, so the keys are written into code, as JSON strings. The loops are
+ * there too, since one loop for all layouts could not inline them.
  */
 
 /** Ties a handler's row to the row of the result, by number. It is enumerable, so that a spread copy keeps it. */
@@ -28,9 +29,12 @@ export interface RowCode {
   readonly cells: readonly Cell[];
   /** The key of the column that tells an outer join's empty side. */
   readonly absence?: Key;
-  readonly View: new (row: ResultRow, source: number) => HandlerRow;
+  /** The rows for the handler, numbered from `base`. */
+  readonly viewsOf: (rows: readonly ResultRow[], base: number) => HandlerRow[];
   /** Throws if the handler has changed what it may not. */
   readonly writeBack: (view: HandlerRow, row: ResultRow) => void;
+  /** Does that for as many leading views as are still in their rows' places, and says how many those are. */
+  readonly writeBackInOrder: (views: readonly unknown[], rows: readonly ResultRow[], base: number) => number;
 }
 
 function compile(body: string, helpers: Readonly<Record<string, unknown>> = {}): unknown {
@@ -73,7 +77,7 @@ export function compileRowCode(step: PostStep, position: number, layout: Layout)
   const View = compile(`function Row(row, source) { ${copies.join(' ')} this[SOURCE] = source; }`, {
     SOURCE,
     deepCopy,
-  }) as RowCode['View'];
+  }) as { readonly prototype: object };
   // As `undefined`, a column that was not fetched would quietly turn `if (row.private)` off.
   for (const { name } of step.table.columns.filter((column) => !known.has(column.name) && column.name !== 'then')) {
     Object.defineProperty(View.prototype, name, {
@@ -95,23 +99,38 @@ export function compileRowCode(step: PostStep, position: number, layout: Layout)
   // A misspelt mask would otherwise leave the true value in place.
   const strays = `let count = 0; for (const name in view) count++;
     if (count !== ${cells.length}) for (const name in view) if (!known.has(name)) forbid(name);`;
+  const writeBack = compile(`(view, row) => { ${backs.join(' ')} ${strays} }`, {
+    same: isDeepStrictEqual,
+    forbid,
+    known,
+  }) as RowCode['writeBack'];
+  const inOrder = `(views, rows, base) => {
+    let index = 0;
+    for (; index < rows.length && views[index]?.[SOURCE] === base + index; index++) writeBack(views[index], rows[index]);
+    return index;
+  }`;
   return {
     cells,
     absence: step.absence === undefined ? undefined : layout.keyOf(step.absence),
-    View,
-    writeBack: compile(`(view, row) => { ${backs.join(' ')} ${strays} }`, {
-      same: isDeepStrictEqual,
-      forbid,
-      known,
-    }) as RowCode['writeBack'],
+    viewsOf: compile(`(rows, base) => { ${mapping('new View(row, base + index)')} }`, { View }) as RowCode['viewsOf'],
+    writeBack,
+    writeBackInOrder: compile(inOrder, { SOURCE, writeBack }) as RowCode['writeBackInOrder'],
   };
 }
 
-/** A function that copies a row without the columns that the rewriter added. */
-export function compileStrip({ own, positional, prototype }: Layout): (row: ResultRow) => ResultRow {
-  type Strip = ReturnType<typeof compileStrip>;
-  if (positional) return compile(`(row) => [${own.map((key) => `row${at(key)}`).join(', ')}]`) as Strip;
+/** The code that returns an expression for each `row` of `rows`. */
+function mapping(expression: string): string {
+  return `const made = new Array(rows.length);
+    for (let index = 0; index < rows.length; index++) { const row = rows[index]; made[index] = ${expression}; }
+    return made;`;
+}
+
+export type Strip = (rows: readonly ResultRow[]) => ResultRow[];
+
+/** A function that copies rows without the columns that the rewriter added. */
+export function compileStrip({ own, positional, prototype }: Layout): Strip {
   const members = own.map((key) => `${key === '__proto__' ? at(key) : JSON.stringify(key)}: row${at(key)}`);
   if (prototype !== Object.prototype) members.push('__proto__: prototype');
-  return compile(`(row) => ({ ${members.join(', ')} })`, { prototype }) as Strip;
+  const copy = positional ? `[${own.map((key) => `row${at(key)}`).join(', ')}]` : `{ ${members.join(', ')} }`;
+  return compile(`(rows) => { ${mapping(copy)} }`, { prototype }) as Strip;
 }

@@ -67,5 +67,5 @@ async function finishReturning(execution: Execution, checked: readonly ResultRow
   const shown = checked ?? result.rows;
   const rows = plan.post ? await runPostHandlers(execution, plan.post, { rows: shown, fields, positional }) : shown;
   const stripped = !checked || plan.post?.widened;
-  result.setRows(stripped ? rows : rows.map(compileStrip(plainLayout({ rows, fields, positional }))));
+  result.setRows(stripped ? rows : compileStrip(plainLayout({ rows, fields, positional }))(rows));
 }
