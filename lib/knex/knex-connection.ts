@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import type { Ask, Row } from '../catalog/reader';
+import type { Ask } from '../catalog/reader';
 import { EstrelaError } from '../common/errors';
 import type { Reuse } from '../plan/reuse';
 import type { Statement } from '../plan/statement';
@@ -89,11 +89,13 @@ export class KnexConnection implements Connection<QueryObject> {
     return this.sent;
   }
 
-  readonly ask = async (sql: string, bindings?: readonly unknown[], native?: boolean): Promise<Row[]> =>
-    this.driver.rows(await this.dispatch(this.own(sql, bindings), native));
+  get ask(): Connection['ask'] {
+    return async (sql, bindings, native) => this.driver.rows(await this.dispatch(this.own(sql, bindings), native));
+  }
 
-  readonly askCatalog: Ask = async (sql, bindings) =>
-    this.driver.rows(await this.dispatch(this.own(sql, bindings), false, false));
+  get askCatalog(): Ask {
+    return async (sql, bindings) => this.driver.rows(await this.dispatch(this.own(sql, bindings), false, false));
+  }
 
   readonly escape = (value: unknown): string => (this.connection as { escape(value: unknown): string }).escape(value);
 
@@ -193,7 +195,9 @@ export class KnexConnection implements Connection<QueryObject> {
   }
 
   private outgoing({ sql, bindings }: Statement): QueryObject {
-    const query: QueryObject = { ...this.original, sql, bindings };
+    const query: QueryObject = Object.assign({ [CHECKED]: undefined }, this.original);
+    query.sql = sql;
+    query.bindings = bindings;
     query[CHECKED] = this.quoted;
     if (this.driver.rewritten && sql !== this.original.sql) query.options = this.driver.rewritten(query.options, sql);
     return query;

@@ -83,7 +83,7 @@ export class Planner {
   plan(selected: SelectedStatement, conditions: readonly (Statement | undefined)[], values: Values): Plan {
     const { analysed, selection, exempt } = selected;
     let key = '';
-    for (const policy of exempt) key += `${policy.index},`;
+    if (exempt !== NONE) for (const policy of exempt) key += `${policy.index},`;
     for (const condition of conditions) key += `\0${condition?.sql ?? ''}`;
     let plans = this.plans.get(selection);
     const alike = plans?.get(key) ?? [];

@@ -21,6 +21,7 @@ const LIST_START = ' in (?, ?';
 /** Folds each `in (?, ?, …)` into `in (?)`, so that lists of any length share one plan. */
 export function collapseLists(statement: Statement): Statement {
   const { sql, bindings } = statement;
+  if (!sql.includes(LIST_START)) return statement;
   const collapsed: unknown[] = [];
   let text = '';
   let [from, taken] = [0, 0];
@@ -100,11 +101,15 @@ export function isBindable(value: unknown): boolean {
   return value !== undefined && isScalar(value);
 }
 
+function holds(value: unknown, pattern: RegExp): boolean {
+  return Array.isArray(value)
+    ? value.some((each) => holds(each, pattern))
+    : typeof value === 'string' && pattern.test(value);
+}
+
 /** Refuses text that the driver would change after it has been checked. */
 export function requireSendable({ sql, bindings }: Statement, { unsendable }: Engine): void {
-  const isChanged = (value: unknown): boolean =>
-    Array.isArray(value) ? value.some(isChanged) : typeof value === 'string' && unsendable?.test(value) === true;
-  if (!unsendable || !(isChanged(sql) || isChanged(bindings))) return;
+  if (!unsendable || !holds([sql, bindings], unsendable)) return;
   throw new EstrelaError(
     'UNSUPPORTED_SQL',
     'The statement or one of its values has a character that the charset of the connection lacks, and this driver would send another in its place, which can be a quote. Set the charset to utf8mb4.',

@@ -10,7 +10,7 @@ import type { Policy } from '../policy/policy';
 import type { HandlerDb } from './connection';
 import type { Execution } from './execution';
 
-type Caller = Pick<Execution, 'request' | 'subject' | 'planner' | 'selected'>;
+export type Caller = Pick<Execution, 'request' | 'subject' | 'planner' | 'selected'>;
 
 /** A fault that Estrela found in what a handler did. Unlike a handler's own error, its message holds no data. */
 export class Misuse extends Error {}

@@ -1,16 +1,17 @@
 import { EstrelaError } from '../common/errors';
-import { andThen, type Eventually, isPromise } from '../common/eventually';
+import { type Eventually, isPromise } from '../common/eventually';
 import { requireContext, subjectOf } from '../context/context';
 import { NOBODY, type Subject } from '../context/subject';
 import type { Planner, SelectedStatement } from '../plan/planner';
 import type { StatementSelection } from '../plan/selection';
+import type { Statement } from '../plan/statement';
 import { uncoveredError } from '../plan/uncovered';
 import { throwProblems } from '../policy/registry';
 import { Unsupported } from '../sql/refusal';
 import type { Execution, Refusal, Request } from './execution';
 import { findPlanner, readSchema } from './find-planner';
 import { recheck, unknownNameIn } from './freshness';
-import { callPreHandlers } from './handlers';
+import { type Caller, callPreHandlers } from './handlers';
 
 /** What a statement is prepared for. Only one that is `run` shows its result's columns, and in `shadow` no handler is called. */
 export type Purpose = 'run' | 'stream' | 'explain' | 'shadow';
@@ -55,33 +56,55 @@ function attempt(
   count: number,
 ): Eventually<Execution | Refusal> {
   if (count > MOST_ATTEMPTS) throw schemaKeepsChanging();
-  const planned = andThen(findPlanner(request, extra), (planner) => plan(request, subject, purpose, planner));
-  return andThen(planned, (outcome) => {
-    const again = (schemas: readonly string[]) => attempt(request, subject, purpose, schemas, count + 1);
-    const adding = outcome.plan ? undefined : addSchema(outcome, extra);
-    if (adding) return adding.then((schemas) => (schemas ? again(schemas) : outcome));
-    return recheck(outcome, purpose === 'run')?.then((changed) => (changed ? again(extra) : outcome)) ?? outcome;
-  });
+  const planner = findPlanner(request, extra);
+  // Not `andThen`: nearly always there is nothing to wait for, and then no callback has to be made.
+  const outcome = isPromise(planner)
+    ? planner.then((found) => plan(request, subject, purpose, found))
+    : plan(request, subject, purpose, planner);
+  return isPromise(outcome)
+    ? outcome.then((made) => confirm(made, purpose, extra, count))
+    : confirm(outcome, purpose, extra, count);
+}
+
+function confirm(
+  outcome: Execution | Refusal,
+  purpose: Purpose,
+  extra: readonly string[],
+  count: number,
+): Eventually<Execution | Refusal> {
+  const schemas =
+    (outcome.plan ? undefined : addSchema(outcome, extra)) ??
+    recheck(outcome, purpose === 'run')?.then((changed) => (changed ? extra : undefined));
+  return (
+    schemas?.then((next) => (next ? attempt(outcome.request, outcome.subject, purpose, next, count + 1) : outcome)) ??
+    outcome
+  );
 }
 
 function plan(request: Request, subject: Subject, purpose: Purpose, planner: Planner): Eventually<Execution | Refusal> {
   throwProblems(planner.problems);
   let selected: SelectedStatement | undefined;
-  const refused = (error: unknown): Refusal => ({ request, subject, planner, selected, error });
   try {
-    const known = (selected = planner.select(request.statement, subject));
-    refuseUnlisted(known);
-    reportUncovered(request, planner, known);
-    const conditions = purpose === 'shadow' ? [] : callPreHandlers({ request, subject, planner, selected });
-    const execution = andThen(conditions, (made): Execution => {
-      const sources = [known.bindings, ...made.map((condition) => condition?.bindings ?? [])];
-      const values = { subject, sources, escape: request.connection.escape };
-      return { request, subject, planner, selected: known, plan: planner.plan(known, made, values), values };
-    });
-    return isPromise(execution) ? execution.catch(refused) : execution;
+    selected = planner.select(request.statement, subject);
+    refuseUnlisted(selected);
+    reportUncovered(request, planner, selected);
+    const caller = { request, subject, planner, selected };
+    const made = purpose === 'shadow' ? [] : callPreHandlers(caller);
+    if (!isPromise(made)) return executionOf(caller, made);
+    return made.then((conditions) => executionOf(caller, conditions)).catch((error: unknown) => ({ ...caller, error }));
   } catch (error) {
-    return refused(error);
+    return { request, subject, planner, selected, error };
   }
+}
+
+function executionOf(
+  { request, subject, planner, selected }: Caller,
+  made: readonly (Statement | undefined)[],
+): Execution {
+  const sources = [selected.bindings];
+  for (const condition of made) sources.push(condition?.bindings ?? []);
+  const values = { subject, sources, escape: request.connection.escape };
+  return { request, subject, planner, selected, plan: planner.plan(selected, made, values), values };
 }
 
 /** For a refusal of a table in a schema that the planner lacks: resolves to the schemas with that one, if it has tables. */

@@ -47,37 +47,41 @@ export function attributeOf(text: string, place: Place, list = false): Attribute
 
 /** What is bound for an attribute: a `List` inside `in (…)`, and otherwise one value. */
 export function attributeValue(place: Attribute, { user, apis }: Subject): unknown {
-  const { path, text, policy, list, expected, engine } = place;
+  const { path, text, policy, list } = place;
   const given = path ? attribute(user, path) : (apis[0] ?? null);
-  const refuse = (why: string): never => {
+  if (given === undefined) {
+    const why = `The condition reads ${text}, which this user does not have. Give every signed-in user this attribute, if only as null.`;
     throw invalidPolicy([policy.problem('where', why)]);
-  };
-  if (given === undefined)
-    refuse(
-      `The condition reads ${text}, which this user does not have. Give every signed-in user this attribute, if only as null.`,
+  }
+  if (!list) return bindable(given, place);
+  return new List((Array.isArray(given) ? given : [given]).map((member) => bindable(member, place)));
+}
+
+function unbindable({ policy, text }: Attribute, why: string): never {
+  throw invalidPolicy([policy.problem('where', `This user's ${text} cannot be bound. ${why}`)]);
+}
+
+function bindable(value: unknown, place: Attribute): unknown {
+  const { text, list, expected, engine } = place;
+  if (expected?.type === 'json' && isStructure(value)) return JSON.stringify(value);
+  if (Array.isArray(value) && expected?.type === 'array' && engine.lists === 'array' && value.every(isBindable))
+    return value;
+  if (Array.isArray(value) && !list)
+    unbindable(
+      place,
+      `A list can stand only in "in (${text})"${engine.lists === 'array' ? ', or where an array does' : ''}.`,
     );
-  const unbindable = (why: string) => refuse(`This user's ${text} cannot be bound. ${why}`);
-  const bind = (value: unknown): unknown => {
-    if (expected?.type === 'json' && isStructure(value)) return JSON.stringify(value);
-    if (Array.isArray(value) && expected?.type === 'array' && engine.lists === 'array' && value.every(isBindable))
-      return value;
-    if (Array.isArray(value) && !list)
-      unbindable(
-        `A list can stand only in "in (${text})"${engine.lists === 'array' ? ', or where an array does' : ''}.`,
-      );
-    if (!isBindable(value)) unbindable('It must be text, a finite number, a boolean, a date or a list of them.');
-    // `true` is a value of a flag or of a literal's type, and no key.
-    if (
-      typeof value === 'boolean' &&
-      (expected?.type === 'integer' || (expected?.type === 'number' && expected.untyped === false))
-    )
-      unbindable('It is compared with a number, and is a boolean. Give it as 1 or 0.');
-    const converted = convert(value, place);
-    return converted === MISMATCH
-      ? unbindable(`It is compared as ${NOUNS[expected?.type ?? 'scalar']}, but is something else.`)
-      : converted;
-  };
-  return list ? new List((Array.isArray(given) ? given : [given]).map(bind)) : bind(given);
+  if (!isBindable(value)) unbindable(place, 'It must be text, a finite number, a boolean, a date or a list of them.');
+  // `true` is a value of a flag or of a literal's type, and no key.
+  if (
+    typeof value === 'boolean' &&
+    (expected?.type === 'integer' || (expected?.type === 'number' && expected.untyped === false))
+  )
+    unbindable(place, 'It is compared with a number, and is a boolean. Give it as 1 or 0.');
+  const converted = convert(value, place);
+  return converted === MISMATCH
+    ? unbindable(place, `It is compared as ${NOUNS[expected?.type ?? 'scalar']}, but is something else.`)
+    : converted;
 }
 
 export function handlerValue(place: HandlerValue, value: unknown): unknown {
