@@ -5,6 +5,7 @@ export type {
   HandlerContext,
   Middleware,
   MiddlewareOptions,
+  PermittedOptions,
   PostHandler,
   PreHandler,
   ProtectOptions,
@@ -14,6 +15,7 @@ export { type DecisionLog, decisionLog, type DecisionLogOptions } from './audit/
 export type { LogRecord } from './audit/log/record';
 export type {
   Action,
+  AppliedPolicy,
   Decision,
   DecisionListener,
   DecisionPolicy,

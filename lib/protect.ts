@@ -1,9 +1,18 @@
 import type { Knex } from 'knex';
-import type { Estrela, Middleware, MiddlewareOptions, ProtectOptions, RunAs, Started } from './common/api';
+import type { Table } from './catalog/table';
+import type {
+  Estrela,
+  Middleware,
+  MiddlewareOptions,
+  PermittedOptions,
+  ProtectOptions,
+  RunAs,
+  Started,
+} from './common/api';
 import { normaliseApi } from './common/api-name';
 import type { Decision, DecisionListener } from './common/decision';
 import { EstrelaError, printable } from './common/errors';
-import { oneOf, readOptions, requireText } from './common/options';
+import { checkKeys, oneOf, readOptions, requireText } from './common/options';
 import { type Context, requireContext, usedInHandler, userContext } from './context/context';
 import { readSubject } from './context/subject';
 import { createMiddleware, createNamer } from './http/express/middleware';
@@ -12,9 +21,15 @@ import type { Builder, KnexInstance } from './knex/internals';
 import { KnexAdapter } from './knex/knex-adapter';
 import type { Enforcer } from './run/enforcer';
 import { LoadedPolicies } from './run/loaded-policies';
+import type { Asking } from './run/permitted';
 
 /** Guards this very Knex instance: from now on its every statement is checked against the policy file. */
 export function protect(knex: Knex, options: ProtectOptions): Estrela {
+  return protectWith(knex, options);
+}
+
+/** `amend` adds to each table what the database does not say of it. */
+export function protectWith(knex: Knex, options: ProtectOptions, amend?: (table: Table) => Table): Estrela {
   const instance = knex as unknown as Partial<KnexInstance> | undefined;
   const client = instance?.client;
   if (typeof instance !== 'function' || !client)
@@ -25,7 +40,7 @@ export function protect(knex: Knex, options: ProtectOptions): Estrela {
       'This Knex instance is already protected. Keep what the first protect() returned, and call reload() on it for new policies.',
     );
   if (client.transacting) throw new TypeError('protect() takes the Knex instance, and not one of its transactions.');
-  return new Protection(instance, options);
+  return new Protection(instance, options, amend);
 }
 
 function requireFunction(callback: unknown, what: string): void {
@@ -37,10 +52,10 @@ class Protection implements Estrela {
   readonly #enforcer: Enforcer;
   #reloading: Promise<unknown> = Promise.resolve();
 
-  constructor(knex: KnexInstance, options: ProtectOptions) {
+  constructor(knex: KnexInstance, options: ProtectOptions, amend?: (table: Table) => Table) {
     const { client } = knex;
     const warn = (message: string) => client.logger.warn(printable(`Estrela: ${message}`));
-    this.#adapter = new KnexAdapter(knex, readOptions(options), warn);
+    this.#adapter = new KnexAdapter(knex, readOptions(options), warn, amend);
     this.#enforcer = this.#adapter.enforcer;
     guard(this.#adapter);
     if (options.mode === 'shadow')
@@ -138,6 +153,37 @@ class Protection implements Estrela {
     const unguarded = (builder.client && unguardedOf(builder.client, adapter)) ?? unguardedOf(adapter.root, adapter);
     if (!unguarded) throw new TypeError('The Knex instance is no longer protected: its client has been replaced.');
     return adapter.explain(unguarded, { ...query, timeout: false }, userContext(subject));
+  }
+
+  async permitted<Key>(
+    action: Asking['action'],
+    table: string,
+    keys: readonly Key[],
+    options: PermittedOptions = {},
+  ): Promise<Key[]> {
+    checkKeys(options, "permitted()'s options", ['columns', 'api', 'db']);
+    const { columns, api, db } = options;
+    if (!['read', 'update', 'delete'].includes(action))
+      throw new TypeError(
+        'permitted() asks about "read", "update" or "delete". An insert has no rows to ask about yet.',
+      );
+    if (!Array.isArray(keys)) throw new TypeError("permitted()'s keys must be a list, such as [4, 8].");
+    if (
+      columns !== undefined &&
+      !(Array.isArray(columns) && columns.length > 0 && columns.every((name) => typeof name === 'string'))
+    )
+      throw new TypeError('"columns" must be a list of one or more names.');
+    const adapter = this.#adapter;
+    const client = db === undefined ? adapter.root : (db as unknown as Partial<KnexInstance> | null)?.client;
+    const unguarded = client && unguardedOf(client, adapter);
+    if (!unguarded)
+      throw new TypeError('"db" must be the protected Knex, a bound instance of it, or one of their transactions.');
+    const asking = { action, table: requireText(table, "permitted()'s table"), keys: [...(keys as Key[])], columns };
+    return (await adapter.permitted(
+      unguarded,
+      asking,
+      api === undefined ? undefined : readSubject({ api }).apis,
+    )) as Key[];
   }
 
   on(event: 'decision', listener: DecisionListener): this {

@@ -58,6 +58,11 @@ export class Catalog {
     return this.table(table.name) === table ? table.name : `${table.schema}.${table.name}`;
   }
 
+  /** The declared one: SQLite's `rowid` stands in only where there is none. */
+  primaryKey(table: Table): readonly Column[] | undefined {
+    return table.keys.findLast((key) => key.primary)?.columns.flatMap((name) => this.column(table, name) ?? []);
+  }
+
   /** Columns that tell any two rows apart: the primary key, a unique key without NULLs, or SQLite's `rowid`. */
   identity(table: Table, without: readonly Column[] = []): readonly Column[] | undefined {
     const keys = [...table.keys].sort((a, b) => Number(b.primary) - Number(a.primary));

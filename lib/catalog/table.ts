@@ -6,6 +6,8 @@ export interface Column {
   readonly type: ValueType;
   /** The engine's own name for its type, in lower case. */
   readonly typeName: string;
+  /** Its type with length and precision, as SQL. */
+  readonly fullType?: string;
   /** False only if the engine holds every row to it. */
   readonly nullable: boolean;
   /** Left out of `*`: system and invisible columns. */
@@ -40,6 +42,14 @@ export interface UniqueKey {
   readonly computed?: boolean;
 }
 
+export interface ForeignKey {
+  readonly columns: readonly string[];
+  readonly schema: string;
+  readonly table: string;
+  /** The columns that it points at. Empty if the declaration leaves it at the primary key. */
+  readonly targets: readonly string[];
+}
+
 export interface ExpressionIndex {
   /** Its keys as SQL, with commas between them. */
   readonly keys: string;
@@ -53,6 +63,7 @@ export interface Table {
   readonly kind: 'table' | 'partitioned' | 'view' | 'virtual';
   readonly columns: readonly Column[];
   readonly keys: readonly UniqueKey[];
+  readonly foreignKeys?: readonly ForeignKey[];
   readonly expressionIndexes?: readonly ExpressionIndex[];
   /** Triggers or rules may store something other than what a statement says. Also true if that cannot be told. */
   readonly triggers: boolean;

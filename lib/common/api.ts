@@ -28,6 +28,15 @@ export interface RunAs {
   readonly api?: string | readonly string[] | null;
 }
 
+export interface PermittedOptions {
+  /** The columns that would be read or set. The default is all. */
+  readonly columns?: readonly string[];
+  /** The API that would do it. The default is the current one. */
+  readonly api?: RunAs['api'];
+  /** A bound instance or a transaction to ask through. */
+  readonly db?: Knex;
+}
+
 /** What an application's users look like is the application's to say. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Loose = Record<string, any>;
@@ -85,6 +94,13 @@ export interface Estrela {
   bind<Args extends unknown[], T>(callback: (...args: Args) => T): (...args: Args) => Started<T>;
   /** The decision on a statement, which is not run. A refusal is a decision too, and is not thrown. */
   explain(context: RunAs, statement: string | { toSQL(): unknown }): Promise<Decision>;
+  /** Those of these primary keys whose rows the current user could read, update or delete. A composite key is an object. */
+  permitted<Key>(
+    action: 'read' | 'update' | 'delete',
+    table: string,
+    keys: readonly Key[],
+    options?: PermittedOptions,
+  ): Promise<Key[]>;
   /** Reads the policy file again. If anything is wrong with it, this rejects and the old policies stay in force. */
   reload(): Promise<void>;
   on(event: 'decision', listener: DecisionListener): this;

@@ -31,6 +31,19 @@ export interface DecisionPolicy {
   readonly reason: string;
 }
 
+export interface AppliedPolicy extends DecisionPolicy {
+  /** Its `unless` let this user through. */
+  readonly exempt: boolean;
+  /** Present for a policy that covers nothing. */
+  readonly kind?: 'boundary' | 'mask';
+  /** Of its `anyOf`: the places, from 1, of the alternatives that are for this user. */
+  readonly alternatives?: readonly number[];
+  /** The policy that follows its table, if the statement reaches it only that way. */
+  readonly via?: string;
+  /** The columns to which it gave their defaults. */
+  readonly defaults?: readonly string[];
+}
+
 /** An expression that can fail, and that could be kept from hidden rows only in a way that an index cannot serve. */
 export interface Unindexed {
   /** As the application wrote it. */
@@ -53,8 +66,7 @@ export interface Decision {
   /** The statement as rewritten; null if it was refused before that. */
   readonly sql: string | null;
   readonly uses: readonly DecisionUse[];
-  /** `exempt` marks a policy whose `unless` let this user through. */
-  readonly applied: readonly (DecisionPolicy & { readonly exempt: boolean })[];
+  readonly applied: readonly AppliedPolicy[];
   /** `by` names the policy that took its place. */
   readonly setAside: readonly (DecisionPolicy & { readonly by?: string })[];
   readonly uncovered: readonly DecisionUse[];

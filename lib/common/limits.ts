@@ -8,6 +8,10 @@ export interface Limits {
   readonly nesting: number;
   /** Columns that one statement names, with every `*` spelled out. */
   readonly columnUses: number;
+  /** Tables in a chain of `:readable` and `:updatable`. */
+  readonly chainLength: number;
+  /** Characters in one condition, with the named conditions and the tables that it follows spelled out. */
+  readonly conditionLength: number;
   /** Statements whose plans are kept. */
   readonly cacheEntries: number;
   /** Characters of SQL whose plans are kept. */
@@ -24,6 +28,8 @@ export const DEFAULT_LIMITS: Limits = {
   sqlLength: 4_000_000,
   nesting: 200,
   columnUses: 500_000,
+  chainLength: 16,
+  conditionLength: 100_000,
   cacheEntries: 2_000,
   cacheCharacters: 1_000_000,
   cacheSchemas: 20_000,

@@ -1,4 +1,5 @@
 import type { Row } from '../catalog/reader';
+import type { ForeignKey } from '../catalog/table';
 import type { Definition } from './dialect';
 
 /** Helpers for the rows that catalog queries return. */
@@ -28,5 +29,15 @@ export function toDefinitions(rows: readonly Row[]): Definition[] {
     name: keyOf(row, 'name'),
     text: row.body ? keyOf(row, 'body') : '',
     seesWrites: Number(row.sees) === 1,
+  }));
+}
+
+/** There is a row for each column of each key. */
+export function toForeignKeys(rows: readonly Row[]): ForeignKey[] {
+  return [...groupRows(rows, 'name').values()].map((parts) => ({
+    schema: keyOf(parts[0], 'home'),
+    table: keyOf(parts[0], 'parent'),
+    columns: parts.map((part) => keyOf(part, 'col')),
+    targets: parts.flatMap((part) => (part.target === null ? [] : [keyOf(part, 'target')])),
   }));
 }

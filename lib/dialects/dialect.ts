@@ -23,6 +23,8 @@ export interface Dialect {
   readonly language: Language;
   /** The statements behind Knex's `columnInfo`, `hasTable` and `hasColumn`. They read no rows of the application. */
   readonly introspection: RegExp;
+  /** Whether an error says that a foreign key points at no row. */
+  readonly isMissingParent: (error: { code?: unknown; message?: unknown }) => boolean;
   /** Error codes that suggest that the catalog is out of date. */
   readonly isSchemaError: (error: { code?: unknown; message?: unknown }) => boolean;
 }
@@ -38,6 +40,10 @@ export interface Engine extends Language, CatalogReader {
   readonly isSameText: (a: string, b: string) => boolean | undefined;
   /** Stands around a value, to give it the type and the collation that it would have in a column. */
   readonly asColumn: (column: Column, table: Table) => Brackets | undefined;
+  /** Stands around a value, to convert it as a column would on storing it. */
+  readonly castTo: (column: Column) => Brackets;
+  /** A condition that holds unless two values of one type are equal or both NULL. */
+  readonly distinct: readonly [open: string, between: string, close: string];
   /** A condition that is valid only while a column has its type. */
   readonly assertType?: (column: Column, table: Table) => string | undefined;
   /** The name that a column gets from the text of its expression. */
@@ -67,6 +73,8 @@ export interface Engine extends Language, CatalogReader {
   readonly keys?: {
     /** An expression for the SQL literal of a key's value: as text, it passes through JavaScript unchanged. */
     readonly literal: (expression: string, column: Column) => string;
+    /** The same for the value of any column, which may be NULL. */
+    readonly anyLiteral: (expression: string, column: Column) => string;
     readonly concat: (expressions: readonly string[]) => string;
     /** What a list of rows starts with, after `in (`. */
     readonly rows: string;
@@ -117,8 +125,27 @@ export type Capability =
   | 'constant-tables'
   /** Its estimate for a comparison goes by the operator, so a `case` around the whole would change the plan. */
   | 'estimates-by-operator'
+  /** A column converts what it is compared with, and an expression of it does not. */
+  | 'affinities'
+  /** Each assignment of a `set` sees those before it. */
+  | 'sequential-assignments'
+  /** A foreign key is tested as each row is stored, and not once the statement has ended. */
+  | 'immediate-foreign-keys'
+  /** A `bit` column keeps its type in an expression only if that is stored before it is sent. */
+  | 'faulty-bit-expressions'
+  /** In a merge, the `on` of a subquery finds the row's columns only from inside one more select. */
+  | 'faulty-merge-joins'
   /** A full join needs an equality between its two sides. */
   | 'hashed-full-joins';
+
+/** The dialect, with each table that it reads changed. */
+export function amending(dialect: Dialect, amend: (table: Table) => Table): Dialect {
+  const connect = async (ask: Ask): Promise<Engine> => {
+    const engine = await dialect.connect(ask);
+    return { ...engine, readTables: async (...args) => (await engine.readTables(...args)).map(amend) };
+  };
+  return { ...dialect, connect };
+}
 
 export function qualifiedName({ quote }: Engine, table: Table): string {
   return `${quote(table.schema)}.${quote(table.name)}`;

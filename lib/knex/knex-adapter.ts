@@ -1,11 +1,14 @@
 import type { Writable } from 'node:stream';
+import type { Table } from '../catalog/table';
 import { now } from '../common/clock';
 import type { Decision } from '../common/decision';
 import type { Options } from '../common/options';
 import { type Context, usedInHandler } from '../context/context';
+import { amending } from '../dialects/dialect';
 import type { Connection, Pool } from '../run/connection';
 import { Enforcer } from '../run/enforcer';
 import type { Request } from '../run/execution';
+import type { Asking } from '../run/permitted';
 import { controlOf } from '../sql/transaction-control';
 import { boundKnex } from './bound-knex';
 import { stateOf } from './connection-state';
@@ -36,10 +39,11 @@ export class KnexAdapter implements Adapter, Pool {
   readonly keepPrepared: Adapter['keepPrepared'];
   private readonly createKnex: (client: Client) => DerivedKnex;
 
-  constructor(knex: KnexInstance, options: Options, warn: (message: string) => void) {
+  constructor(knex: KnexInstance, options: Options, warn: (message: string) => void, amend?: (table: Table) => Table) {
     this.root = knex.client;
     this.base = classOf(this.root).prototype;
-    this.driver = driverNamed(this.root.driverName);
+    const driver = driverNamed(this.root.driverName);
+    this.driver = amend ? { ...driver, dialect: amending(driver.dialect, amend) } : driver;
     this.enforcer = new Enforcer(options, this.driver.dialect, this, warn);
     const { prepared } = this.driver;
     if (prepared && (options.prepare ?? !prepared.optIn))
@@ -92,6 +96,22 @@ export class KnexAdapter implements Adapter, Pool {
     const start = { context, startedAt: now() };
     return this.withConnection(
       (connection) => this.enforcer.decide(this.request(unguarded, connection, query, start), 'explain'),
+      unguarded,
+      query,
+    );
+  }
+
+  /** `apis` take the place of the context's. */
+  permitted(unguarded: Unguarded, asking: Asking, apis?: readonly string[]): Promise<unknown[]> {
+    const { context, startedAt } = startOf(unguarded.client, this.enforcer.ambient);
+    const start = {
+      startedAt,
+      context:
+        apis && context.kind === 'user' ? { ...context, subject: () => ({ ...context.subject(), apis }) } : context,
+    };
+    const query = { sql: 'permitted()', method: 'raw', options: this.driver.plain };
+    return this.withConnection(
+      (connection) => this.enforcer.permitted(this.request(unguarded, connection, query, start), asking),
       unguarded,
       query,
     );

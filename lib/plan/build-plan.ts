@@ -9,6 +9,8 @@ import { Guards } from './guards/guards';
 import { refuseMaskedUses } from './masks/masked-uses';
 import { planPost } from './masks/post-plan';
 import { tablesToMark } from './masks/presence';
+import { chooseMasking, noteMasks } from './masks/sql-masks';
+import { substitute } from './masks/substitution';
 import type { Plan } from './plan';
 import { reuseOf } from './reuse';
 import { Rewriter } from './rewriter';
@@ -33,9 +35,11 @@ export function buildPlan(inputs: PlanInputs): Plan {
   refuseMaskedUses(analysis, masking);
 
   const rewriter = new Rewriter(analysed, engine, catalog);
+  noteMasks(rewriter, filters, selection);
   const sizes = groupSizes(analysis, filters.inForce(selection.pre));
+  const asked = selection.asked ? filters.of(selection.asked.selection, selection.asked.use.table) : [];
   const byRef = new Map<TableRef, readonly Filter[]>([
-    ...readingRefs(analysis).map((ref) => [ref, filters.forReading(ref.table)] as const),
+    ...readingRefs(analysis).map((ref) => [ref, [...filters.forReading(ref.table), ...asked]] as const),
     ...targets.map(({ ref, main }) => [ref, main.filters] as const),
   ]);
   const neededColumns = (ref: TableRef) => [
@@ -45,15 +49,21 @@ export function buildPlan(inputs: PlanInputs): Plan {
     ),
   ];
   chooseDerivedTables(rewriter, byRef, tablesToMark(rewriter, masking));
+  const inPlace = chooseMasking(rewriter);
   const extra = new ExtraColumns(rewriter);
   const guards = new Guards(rewriter, byRef, extra, inputs);
   applyRowFilters(rewriter, byRef, guards, neededColumns);
+  substitute(
+    rewriter,
+    inPlace.filter((ref) => !rewriter.wrapped.has(ref)),
+  );
   for (const [ref, size] of sizes) requireGroupSize(rewriter, guards.hazards, ref, size);
-  avoidEngineFaults(rewriter, byRef);
+  const added = withMasks(byRef, rewriter);
+  avoidEngineFaults(rewriter, added);
   const post = planPost(rewriter, masking, extra);
   const denials = guardWrites(rewriter, targets);
   rewriter.finish();
-  const write = planWrites(rewriter, targets, denials, { selection, byRef, reshaped: post !== undefined });
+  const write = planWrites(rewriter, targets, denials, { selection, byRef: added, reshaped: post !== undefined });
 
   const parts = rewriter.edits.render();
   const template = new Template(parts, engine);
@@ -68,12 +78,18 @@ export function buildPlan(inputs: PlanInputs): Plan {
     write,
     unindexed: rewriter.unindexed,
     tables,
-    watched: watchedTables(analysis, selection, post !== undefined),
+    watched: watchedTables(analysis, selection, post !== undefined, [...rewriter.masks.keys()]),
     dependsOnPath: tables.some((table) => table.hasNamesake),
     runsStoredCode:
       analysis.functions.size > 0 ||
       analysis.refs.some(({ table }) => table.kind === 'view' || (write && table.triggers)),
   });
+}
+
+/** Every condition that is added for each reference. */
+function withMasks(byRef: ReadonlyMap<TableRef, readonly Filter[]>, { masks }: Rewriter): Map<TableRef, Filter[]> {
+  const own = (ref: TableRef) => [...(masks.get(ref)?.values() ?? [])].flat().map(({ filter }) => filter);
+  return new Map([...byRef].map(([ref, filters]) => [ref, [...filters, ...own(ref)]]));
 }
 
 function refuseUndeclaredCopies({ analysed, bound }: PlanInputs): void {

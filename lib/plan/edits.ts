@@ -1,4 +1,4 @@
-import type { Span } from '../sql/tree';
+import type { Clause, JoinNode, Span } from '../sql/tree';
 import type { Part } from './template';
 
 /** The order of insertions that meet at one offset: what closes an inner construct comes before what starts the next clause. */
@@ -110,4 +110,24 @@ export class Edits {
     this.sorted = true;
     return this.edits;
   }
+}
+
+/** A space, if a word follows at once. */
+export function gapAt({ text }: Edits, at: number): string {
+  return /[^\s),;]/.test(text.charAt(at)) ? ' ' : '';
+}
+
+/** Has a clause, which may be missing, hold these conditions too. */
+export function addConditions(
+  edits: Edits,
+  clause: Clause | JoinNode,
+  keyword: 'where' | 'having' | 'on',
+  conditions: readonly Insertion[],
+): void {
+  const existing = 'kind' in clause ? clause.on : clause.condition;
+  const rank = keyword === 'on' ? Rank.CloseJoin : keyword === 'where' ? Rank.Where : Rank.Having;
+  const added = conditions.flatMap((condition, index) => (index === 0 ? condition : [' and ', ...condition]));
+  if (existing) edits.insert(existing.start, Rank.OpenClause, ['(']);
+  const at = existing?.end ?? clause.end;
+  edits.insert(at, rank, [existing ? ') and ' : ` ${keyword} `, ...added, gapAt(edits, at)]);
 }

@@ -1,12 +1,15 @@
 import type { Column } from '../catalog/table';
 import { type Block, type Body, type Flow, isAggregated, sameColumn, type TableRef } from '../sql/analysis';
-import { Rank } from './edits';
+import { gapAt, Rank } from './edits';
 import type { Rewriter } from './rewriter';
 import { type Part, sql } from './template';
 import { type Appearance, isSameAppearance } from './masks/appearances';
+import { valueAt } from './masks/substitution';
 
 interface ExtraValue {
   readonly expression: string;
+  /** What is selected for it, if that is more than its text. */
+  readonly parts?: readonly Part[];
   /** The column that it is computed from, to be added to a `group by` beside it. */
   readonly source?: string;
   readonly groupable: boolean;
@@ -61,7 +64,8 @@ export class ExtraColumns {
     const name = rewriter.freshName();
     for (const branch of body.branches) {
       const end = branch?.select?.items.at(-1)?.end ?? 0;
-      if (branch) rewriter.edits.insert(end, Rank.Column, sql`, ${valueIn(branch)} as ${name}${rewriter.gap(end)}`);
+      if (branch)
+        rewriter.edits.insert(end, Rank.Column, sql`, ${valueIn(branch)} as ${name}${gapAt(rewriter.edits, end)}`);
     }
     for (const list of body.columnLists) rewriter.edits.insert(list.at(-1)?.end ?? 0, Rank.Column, [`, ${name}`]);
     this.showsThroughStar ||= this.reachesResult(body);
@@ -76,12 +80,14 @@ export class ExtraColumns {
     const expression = unaliased ? engine.quote(column.name) : this.rewriter.column(ref, column);
     // Not every type can be grouped by, and PostgreSQL knows anyway that a primary key settles the rest.
     const groupable = column.type !== 'other';
-    return this.addValue(appearance, { expression, source: groupable ? expression : undefined, groupable });
+    const isSubstituted = this.rewriter.isMasked(ref, column) && !this.rewriter.wrapped.has(ref);
+    const parts = isSubstituted ? valueAt(this.rewriter, ref, column, true) : undefined;
+    return this.addValue(appearance, { expression, parts, source: groupable ? expression : undefined, groupable });
   }
 
   /** The same for any value of the table's own select. */
-  addValue({ ref, via }: Appearance, { expression, source, groupable, missing }: ExtraValue): string {
-    let name = this.add(ref.block, expression, source);
+  addValue({ ref, via }: Appearance, { expression, parts, source, groupable, missing }: ExtraValue): string {
+    let name = this.add(ref.block, expression, source, parts);
     for (const relation of via) {
       const inner = relation.name === undefined ? name : `${this.rewriter.engine.quote(relation.name)}.${name}`;
       name = this.add(
@@ -93,7 +99,12 @@ export class ExtraColumns {
     return name;
   }
 
-  private add(block: Block, expression: string, grouped: string | undefined): string {
+  private add(
+    block: Block,
+    expression: string,
+    grouped: string | undefined,
+    parts: readonly Part[] = [expression],
+  ): string {
     const { rewriter } = this;
     const names = this.added.get(block) ?? new Map<string, string>();
     this.added.set(block, names);
@@ -103,7 +114,7 @@ export class ExtraColumns {
     const items =
       block.select?.items ?? rewriter.analysis.writes.find((write) => write.block === block)?.node.returning;
     const end = items?.at(-1)?.end ?? 0;
-    rewriter.edits.insert(end, Rank.Column, [`, ${expression} as ${name}${rewriter.gap(end)}`]);
+    rewriter.edits.insert(end, Rank.Column, sql`, ${parts} as ${name}${gapAt(rewriter.edits, end)}`);
     for (const list of block.body?.columnLists ?? [])
       rewriter.edits.insert(list.at(-1)?.end ?? 0, Rank.Column, [`, ${name}`]);
     if (rewriter.engine.capabilities.has('strict-grouping') && grouped !== undefined)
@@ -112,7 +123,9 @@ export class ExtraColumns {
   }
 
   private keepsRowsApart(block: Block, appearance: Appearance): boolean {
-    const key = this.rewriter.catalog.identity(appearance.ref.table);
+    const key = this.rewriter.catalog.identity(appearance.ref.table, [
+      ...(this.rewriter.masks.get(appearance.ref)?.keys() ?? []),
+    ]);
     const holdsKey = (flows: readonly (Flow | undefined)[]) =>
       key?.every((column) => flows.some((flow) => flow?.column === column && isSameAppearance(flow, appearance))) ??
       false;

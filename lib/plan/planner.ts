@@ -2,9 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Problem } from '../common/errors';
 import type { Limits } from '../common/limits';
 import type { Subject } from '../context/subject';
-import { isExempt } from '../policy/attributes';
 import { bindRegistry, type BoundRegistry } from '../policy/bind';
-import type { Policy } from '../policy/policy';
 import { Unsupported } from '../sql/refusal';
 import { type AnalysedStatement, analyseStatement } from './analysed-statement';
 import { Assumptions } from './assumptions';
@@ -13,9 +11,12 @@ import type { Inputs } from './conditions/condition';
 import { FileConditions } from './conditions/file-conditions';
 import { compileHandlerCondition } from './conditions/handler-conditions';
 import type { Plan } from './plan';
-import { selectPolicies, type StatementSelection } from './selection';
+import { type Particulars, type Question, selectPolicies, type StatementSelection } from './selection';
+import { type Standing, standingOf } from './standing';
 import { bindingMismatch, collapseLists, requireSendable, spellOutArrays, type Statement } from './statement';
 import type { Values } from './template';
+import { completeInserts } from './writes/complete-inserts';
+import type { Default } from './writes/defaults';
 
 /** A statement and the policies that govern it for one subject. Only its pre handlers' conditions are still to come. */
 export interface SelectedStatement {
@@ -23,8 +24,11 @@ export interface SelectedStatement {
   /** As `analysed` numbers them: each `in (?, ?, …)` is one. */
   readonly bindings: readonly unknown[];
   readonly selection: StatementSelection;
-  /** The applied policies whose `unless` lets this user through. */
-  readonly exempt: ReadonlySet<Policy>;
+  readonly standing: Standing;
+  /** The defaults that have been written into it. `analysed` is then of the statement with them. */
+  readonly defaults?: readonly Default[];
+  /** As the application wrote it. A default is the policy's own SQL, and may call any function. */
+  readonly written: AnalysedStatement;
 }
 
 interface CachedStatement {
@@ -41,10 +45,11 @@ export function createStatementCache({ cacheEntries, cacheCharacters }: Limits):
 }
 
 /** Handlers can make any number of conditions; the plans of one statement must not grow with them. */
-const MOST_PLANS = 32;
+const MOST_PLANS = 64;
 /** Nor with the answers that values can give to its assumptions. */
 const MOST_ALIKE = 16;
-const NONE: ReadonlySet<Policy> = new Set();
+/** Nor its selections with the questions and defaults. */
+const MOST_SELECTIONS = 1000;
 let planners = 0;
 
 /** Makes and caches the plans for one registry on one catalog. It needs no connection. */
@@ -67,23 +72,55 @@ export class Planner {
   }
 
   /** Reads a statement, and asks GetPolicy about what it uses. */
-  select(statement: Statement, { user, apis }: Subject): SelectedStatement {
+  select(statement: Statement, subject: Subject, question?: Question): SelectedStatement {
     const { cached, bindings } = this.analyse(statement);
-    const { analysed, selections } = cached;
-    let key = '';
+    const selected = this.selectFor(cached, bindings, subject, question && { question });
+    const { defaults } = selected.selection;
+    if (defaults.length === 0) return selected;
+    const { engine } = this.inputs;
+    const completed = completeInserts(defaults, {
+      analysed: cached.analysed,
+      bindings,
+      subject,
+      exempt: selected.standing.exempt,
+      engine,
+    });
+    if (!completed) return selected;
+    const { statement: whole, supplied, used } = completed;
+    return {
+      ...this.selectFor(this.lookUp(whole), whole.bindings, subject, { supplied }),
+      defaults: used,
+      written: cached.analysed,
+    };
+  }
+
+  private selectFor(
+    { analysed, selections }: CachedStatement,
+    bindings: readonly unknown[],
+    { user, apis }: Subject,
+    particulars?: Particulars,
+  ): SelectedStatement {
+    let key = particulars ? JSON.stringify(particulars) : '';
     for (const api of apis) if (this.inputs.registry.apis.has(api)) key = key === '' ? api : `${key}\n${api}`;
     let selection = selections.get(key);
-    if (!selection) selections.set(key, (selection = selectPolicies(analysed, this.bound, apis)));
-    const { conditional } = selection;
-    const exempt = conditional.length === 0 ? NONE : new Set(conditional.filter((policy) => isExempt(policy, user)));
-    return { analysed, bindings, selection, exempt };
+    if (!selection) {
+      if (selections.size >= MOST_SELECTIONS) selections.clear();
+      selections.set(
+        key,
+        (selection = selectPolicies(
+          analysed,
+          { bound: this.bound, conditions: this.conditions, apis },
+          particulars ?? {},
+        )),
+      );
+    }
+    return { analysed, bindings, selection, standing: standingOf(selection, user), written: analysed };
   }
 
   /** `conditions` are what the selection's pre handlers have made, in their order. */
   plan(selected: SelectedStatement, conditions: readonly (Statement | undefined)[], values: Values): Plan {
-    const { analysed, selection, exempt } = selected;
-    let key = '';
-    if (exempt !== NONE) for (const policy of exempt) key += `${policy.index},`;
+    const { analysed, selection, standing } = selected;
+    let { key } = standing;
     for (const condition of conditions) key += `\0${condition?.sql ?? ''}`;
     let plans = this.plans.get(selection);
     const alike = plans?.get(key) ?? [];
@@ -99,7 +136,7 @@ export class Planner {
       conditions: this.conditions,
       analysed,
       selection,
-      exempt,
+      standing,
       assumptions: new Assumptions(values, analysed.parsed.parameters),
       handlerConditions,
     });

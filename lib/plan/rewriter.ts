@@ -4,11 +4,12 @@ import type { Unindexed } from '../common/decision';
 import type { Engine } from '../dialects/dialect';
 import { type Analysis, type Block, hasLimit, type Relation, type TableRef } from '../sql/analysis';
 import { RESERVED_PREFIX } from '../sql/read/scanner';
-import { type Clause, type JoinNode, lastName, type Query, type Span } from '../sql/tree';
+import { type Clause, isWithin, type JoinNode, lastName, type Query, type Span } from '../sql/tree';
 import type { AnalysedStatement } from './analysed-statement';
 import type { Filter } from './conditions/condition';
 import { type Placement, renderFilters } from './conditions/render';
-import { Edits, type Insertion, Rank } from './edits';
+import { addConditions, Edits, type Insertion, Rank } from './edits';
+import type { TableMasks } from './masks/masked-value';
 import { type Part, sql } from './template';
 
 const COMMENTS = /(?:\s*(?:--[^\n]*|\/\*[^]*?\*\/))*/y;
@@ -25,6 +26,10 @@ export class Rewriter {
   readonly markers = new Map<TableRef, string>();
   /** The queries that have been kept from merging with those around them. */
   readonly fenced = new Set<Query>();
+  /** The columns that this user gets masked, in each table. */
+  readonly masks = new Map<TableRef, TableMasks>();
+  /** The names that a mask's expression has taken the place of. */
+  readonly substituted: Span[] = [];
   /** Some expression has been guarded. */
   guarded = false;
   readonly unindexed: Unindexed[] = [];
@@ -64,6 +69,7 @@ export class Rewriter {
         : '';
     return {
       locks,
+      merges: this.analysis.writes.some(({ merge }) => merge?.ref === ref),
       name: lastName(parts).text,
       qualifier: schema + parts.map((part) => this.engine.quote(part.text)).join('.'),
     };
@@ -72,6 +78,10 @@ export class Rewriter {
   column(ref: TableRef, column: Column): string {
     const renamed = ref.node.columnAliases?.[visibleColumns(ref.table).indexOf(column)];
     return `${this.placement(ref).qualifier}.${this.engine.quote(renamed?.text ?? column.name)}`;
+  }
+
+  isMasked(ref: TableRef, column: Column): boolean {
+    return this.masks.get(ref)?.has(column) ?? false;
   }
 
   condition(ref: TableRef, filters: readonly Filter[]): Part[] {
@@ -105,22 +115,11 @@ export class Rewriter {
 
   /** Writes out what has waited. */
   finish(): void {
-    for (const [clause, { keyword, conditions }] of this.additions) {
-      const existing = 'kind' in clause ? clause.on : clause.condition;
-      const rank = keyword === 'on' ? Rank.CloseJoin : keyword === 'where' ? Rank.Where : Rank.Having;
-      const added = conditions.flatMap((condition, index) => (index === 0 ? condition : [' and ', ...condition]));
-      if (existing) this.edits.insert(existing.start, Rank.OpenClause, ['(']);
-      const at = existing?.end ?? clause.end;
-      this.edits.insert(at, rank, [existing ? ') and ' : ` ${keyword} `, ...added, this.gap(at)]);
-    }
+    for (const [clause, { keyword, conditions }] of this.additions)
+      addConditions(this.edits, clause, keyword, conditions);
     this.additions.clear();
     this.unshadow();
     this.keepLabels();
-  }
-
-  /** A space, if a word follows at once. */
-  gap(at: number): string {
-    return /[^\s),;]/.test(this.edits.text.charAt(at)) ? ' ' : '';
   }
 
   /** Engines differ on where a CTE hides the table that it is named after. Under a name of its own, it hides none. */
@@ -151,7 +150,10 @@ export class Rewriter {
         ? COMMENTS.exec(this.edits.text)?.[0]
         : '';
       const losesComments = comments && this.edits.insertsAt(item.end, Rank.Column);
-      if (!losesComments && this.edits.countInside(item) === this.untouched.countInside(item)) continue;
+      const isEdited =
+        this.edits.countInside(item) !== this.untouched.countInside(item) ||
+        this.substituted.some((span) => isWithin(span, item));
+      if (!losesComments && !isEdited) continue;
       const parts = [...this.untouched.render(item), comments?.trimEnd() ?? ''];
       const label: Part = parts.every((part) => typeof part === 'string')
         ? this.engine.quote(this.engine.labelOf(parts.join('')))

@@ -11,15 +11,17 @@ export type Part =
   | { readonly kind: 'binding'; readonly source: number; readonly index: number; readonly handler?: HandlerValue }
   /** The name that the engine would have given a column, which on MySQL has the bound values in it. */
   | { readonly kind: 'label'; readonly parts: readonly Part[] }
-  /** SQL that is known only while a write runs: the keys of its rows. */
-  | { readonly kind: 'slot'; readonly name: 'keys' | 'restriction' };
+  /** SQL that is known only while a write runs: the keys of its rows, and their old values. */
+  | { readonly kind: 'slot'; readonly name: Slot };
+
+type Slot = 'keys' | 'restriction' | 'old';
 
 export interface Values {
   readonly subject: Subject;
   readonly sources: readonly (readonly unknown[])[];
   /** The driver's way of writing a value as a literal. */
   readonly escape: (value: unknown) => string;
-  readonly slots?: Partial<Record<'keys' | 'restriction', string>>;
+  readonly slots?: Partial<Record<Slot, string>>;
 }
 
 /** Tags a template literal whose holes are parts. */

@@ -1,4 +1,4 @@
-import type { Policy } from './policy';
+import type { UserMatch } from './policy';
 
 export function attribute(user: object | null, path: readonly string[]): unknown {
   let value: unknown = user;
@@ -9,10 +9,10 @@ export function attribute(user: object | null, path: readonly string[]): unknown
   return value;
 }
 
-/** Whether `unless` lets this user through. An attribute that is a list matches by any of its members. */
-export function isExempt({ unless }: Policy, user: object | null): boolean {
-  if (!unless || user === null) return false;
-  return unless.every(({ path, values }) => {
+/** Whether an `unless` or a `when` is about this user. An attribute that is a list matches by any of its members. */
+export function matches(match: UserMatch, user: object | null): boolean {
+  if (user === null) return false;
+  return match.every(({ path, values }) => {
     const held = attribute(user, path);
     return values.some((value) => held === value || (Array.isArray(held) && held.includes(value)));
   });

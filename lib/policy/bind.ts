@@ -4,7 +4,8 @@ import { unique } from '../common/collections';
 import type { Problem } from '../common/errors';
 import { didYouMean } from '../common/suggest';
 import { isDeclared } from './declared-schemas';
-import type { ColumnSpec, Policy, Registry } from './policy';
+import type { Report } from './entry';
+import type { ColumnSpec, ColumnValue, Policy, Registry, Snippet } from './policy';
 
 /** A column of a table; without `column`, all of them. */
 export interface Field {
@@ -21,9 +22,14 @@ export interface BoundPolicy {
   readonly fields: readonly Field[];
   /** The tables whose rows it filters, beside those of `everything`. */
   readonly tables: readonly Table[];
+  /** What its wildcards leave out. */
+  readonly excepted: readonly Field[];
   readonly by: (table: Table) => readonly Column[];
   readonly masks: (table: Table) => readonly Column[];
   readonly needs: (table: Table) => readonly Column[];
+  /** What a mask shows in a column's place. Undefined for NULL. */
+  readonly otherwise: (table: Table, column: Column) => Snippet | undefined;
+  readonly defaults: (table: Table) => readonly (readonly [Column, Snippet])[];
 }
 
 export interface BoundRegistry {
@@ -37,7 +43,9 @@ export interface BoundRegistry {
 
 /** The schemas that a registry names outright. */
 export function schemasOf({ policies }: Registry): string[] {
-  return unique(policies.flatMap(({ trigger }) => trigger.columns.flatMap((spec) => spec.schema ?? [])));
+  return unique(
+    policies.flatMap(({ trigger, except }) => [...trigger.columns, ...except].flatMap((spec) => spec.schema ?? [])),
+  );
 }
 
 /**
@@ -91,10 +99,15 @@ function indexByTable(policies: readonly BoundPolicy[]): BoundRegistry['naming']
     }
   }
   for (const named of byTable.values()) named.sort(inFileOrder);
+  for (const bound of policies)
+    for (const { table } of bound.excepted.filter((field) => !field.column))
+      if (!bound.fields.some((field) => field.table === table && field.column))
+        byTable.set(
+          table,
+          (byTable.get(table) ?? universal).filter((each) => each !== bound),
+        );
   return (table) => byTable.get(table) ?? universal;
 }
-
-type Report = (key: string, message: string, line?: number) => void;
 
 /** Undefined if it has a fault. With `partly`, tables that are missing are left out, as a declared schema has them. */
 function bindPolicy(policy: Policy, catalog: Catalog, problems: Problem[], partly: boolean): BoundPolicy | undefined {
@@ -124,15 +137,45 @@ function bindPolicy(policy: Policy, catalog: Catalog, problems: Problem[], partl
     trigger.kind === 'fields' && policy.masks
       ? tables.flatMap((table) => masks(table).map((column) => ({ table, column })))
       : [];
-  const bound = {
+  const valuesOf = (key: string, listed: readonly ColumnValue[]) => {
+    columnsOf(
+      key,
+      listed.flatMap(({ column }) => column ?? []),
+    );
+    return (table: Table) =>
+      listed.flatMap(({ column: spec, value }) => {
+        const column = spec && columnIn(catalog, table, spec);
+        return column && value ? [[column, value] as const] : [];
+      });
+  };
+  const { otherwise = [] } = policy;
+  const shown = valuesOf('otherwise', otherwise);
+  const bound: BoundPolicy = {
     policy,
     everything,
+    excepted: exceptedFields(
+      policy,
+      catalog,
+      everything ? undefined : fields,
+      checks && !partly ? report : () => undefined,
+    ),
     fields: [...fields, ...maskedFields],
     tables,
     by: columnsOf('by', trigger.kind === 'aggregate' ? trigger.by : []),
     masks: policy.phase === 'post' && policy.body.kind === 'handler' ? masks : () => [],
     needs: columnsOf('needs', policy.needs),
+    otherwise: (table, column) =>
+      otherwise.find((each) => !each.column)?.value ?? shown(table).find(([each]) => each === column)?.[1],
+    defaults: valuesOf('defaults', policy.defaults),
   };
+  for (const { column: spec } of faults.length === 0 && checks && !everything ? otherwise : []) {
+    const isMasked = (table: Table) => {
+      const column = spec && columnIn(catalog, table, spec);
+      return column !== undefined && names(bound, { table, column });
+    };
+    if (spec && !tables.some(isMasked))
+      report('otherwise', `"${spec.text}" in "otherwise" is not among the "fields".`, spec.line);
+  }
   const isNew = (fault: Problem) =>
     !problems.some(
       (each) => each.policy === fault.policy && each.line === fault.line && each.message === fault.message,
@@ -155,6 +198,28 @@ function findField(catalog: Catalog, key: string, spec: ColumnSpec, report: Repo
       )}`;
   report(key, message, spec.line);
   return [];
+}
+
+/** `fields` is missing under `"*"`. */
+function exceptedFields(
+  { except }: Policy,
+  catalog: Catalog,
+  fields: readonly Field[] | undefined,
+  report: Report,
+): Field[] {
+  const wild = fields?.flatMap(({ table, column }) => (column ? [] : [table]));
+  return except.flatMap((spec) => {
+    if (spec.table === undefined) requireColumn(catalog, wild, 'except', spec, report);
+    const found =
+      spec.table === undefined
+        ? (wild ?? []).flatMap((table) =>
+            [columnIn(catalog, table, spec) ?? []].flat().map((column) => ({ table, column })),
+          )
+        : findField(catalog, 'except', spec, report);
+    if (found.some(({ table }) => wild?.includes(table) === false))
+      report('except', `No wildcard in "fields" reaches "${spec.text}".`, spec.line);
+    return found;
+  });
 }
 
 /** The tables whose rows a policy filters. */
@@ -200,9 +265,11 @@ function suggestColumn({ column = '' }: ColumnSpec, tables: readonly Table[]): s
 }
 
 /** Whether a policy names a field, outright or by wildcard. Only a wildcard names a whole table. */
-export function names(bound: BoundPolicy, { table, column }: Field): boolean {
-  return (
-    bound.everything ||
-    bound.fields.some((field) => field.table === table && (!field.column || field.column === column))
-  );
+export function names(bound: BoundPolicy, field: Field): boolean {
+  const holds = ({ table, column }: Field) => table === field.table && (!column || column === field.column);
+  return ((bound.everything || bound.fields.some(holds)) && !bound.excepted.some(holds)) || namesOutright(bound, field);
+}
+
+export function namesOutright({ fields }: BoundPolicy, { column }: Field): boolean {
+  return column !== undefined && fields.some((field) => field.column === column);
 }

@@ -1,6 +1,7 @@
 import type { Column, Table } from '../catalog/table';
 import type { Action, Phase } from '../common/decision';
-import { type BoundPolicy, type BoundRegistry, type Field, names } from './bind';
+import { type BoundPolicy, type BoundRegistry, type Field, names, namesOutright } from './bind';
+import { grants } from './policy';
 
 /** What a statement does with one table. */
 export interface TableUse {
@@ -32,6 +33,8 @@ export interface Applied {
   readonly fields: readonly Field[];
   /** The columns that its handler may change, less those that an API policy has taken over. */
   readonly masks: readonly Column[];
+  /** For a mask: those of its columns that aggregates may read as they are stored. */
+  readonly aggregated: readonly Column[];
 }
 
 export interface SetAside {
@@ -70,31 +73,47 @@ export function getPolicy(registry: BoundRegistry, request: Request): Selection 
   );
   const specific = [...new Set(parts.map((part) => part.bound).filter((bound) => bound.policy.apis))];
   const overrider = (fields: readonly Field[]) =>
-    specific.find((bound) => fields.every((field) => overrides(bound, field)));
+    specific.find((bound) => grants(bound.policy) && fields.every((field) => overrides(bound, field)));
+  const lifter = ({ whole }: Part) =>
+    specific.find(
+      (bound) => bound.policy.trigger.kind !== 'aggregate' && whole.every((field) => namesOutright(bound, field)),
+    );
 
   const dismiss = (candidates: readonly Part[], why: SetAside['why'], rival: (part: Part) => BoundPolicy | undefined) =>
     candidates.filter((part) => {
-      const by = part.bound.policy.apis ? undefined : rival(part);
+      const by = part.bound.policy.apis || part.bound.policy.always ? undefined : rival(part);
       if (by) setAside.push({ bound: part.bound, table: part.table, fields: part.covers, why, by });
       return !by;
     });
-  const standing = dismiss(parts, 'overridden', (part) => overrider(part.whole));
-  const aggregates = standing.filter((part) => part.bound.policy.trigger.kind === 'aggregate');
-  const remaining = dismiss(standing, 'replaced', ({ bound, table, whole }) =>
-    bound.policy.trigger.kind === 'aggregate' || whole.some((field) => field.table !== table)
-      ? undefined
-      : aggregates.find((part) => part.table === table)?.bound,
+  const standing = dismiss(parts, 'overridden', (part) =>
+    part.bound.policy.otherwise ? lifter(part) : overrider(part.whole),
   );
+  const aggregates = standing.filter((part) => part.bound.policy.trigger.kind === 'aggregate');
+  const aggregationOf = (table: Table) => request.uses.find((use) => use.table === table)?.aggregation;
+  const aggregator = (field: Field) =>
+    aggregates.find(({ bound, table }) => table === field.table && namesAggregates(bound, field, aggregationOf(table)))
+      ?.bound;
+  const remaining = dismiss(standing, 'replaced', ({ bound: { policy }, table, whole }) => {
+    const [field] = whole;
+    if (policy.otherwise)
+      return field?.column && !aggregationOf(table)?.others.has(field.column) ? aggregator(field) : undefined;
+    return policy.trigger.kind === 'aggregate' || whole.some((each) => each.table !== table)
+      ? undefined
+      : aggregates.find((part) => part.table === table)?.bound;
+  });
 
   const applied = merge(remaining.map(({ bound, table, covers }) => ({ bound, table, fields: covers }))).map((each) => {
-    const divisible = !each.bound.policy.apis && each.bound.policy.trigger.kind === 'fields';
+    const { apis, always, trigger, otherwise } = each.bound.policy;
+    const divisible = !apis && !always && trigger.kind === 'fields';
     return {
       ...each,
       masks: each.bound.masks(each.table).filter((column) => !divisible || !overrider([{ table: each.table, column }])),
+      aggregated: divisible && otherwise ? each.fields.filter(aggregator).flatMap(({ column }) => column ?? []) : [],
     };
   });
+  const granting = applied.filter(({ bound }) => grants(bound.policy));
   const covered = (use: TableUse) =>
-    new Set(applied.flatMap((each) => (each.table === use.table ? each.fields.map((field) => field.column) : [])));
+    new Set(granting.flatMap((each) => (each.table === use.table ? each.fields.map((field) => field.column) : [])));
   const uncovered = (request.phase === 'pre' ? request.uses : []).flatMap((use) => {
     const columns = covered(use);
     return fieldsOf(use).filter((field) => !columns.has(field.column));
@@ -120,7 +139,9 @@ function triggered(bound: BoundPolicy, use: TableUse, request: Request, setAside
   const own = used.filter((field) => names(bound, field));
   switch (bound.policy.trigger.kind) {
     case 'fields':
-      return own.map((field) => ({ bound, table, whole: [field], covers: [field] }));
+      return own
+        .filter(({ column }) => column ?? !bound.policy.otherwise)
+        .map((field) => ({ bound, table, whole: [field], covers: [field] }));
     case 'together': {
       const uses = [...request.uses, ...(request.beside ?? [])];
       const all = bound.fields.every((field) =>
@@ -151,6 +172,19 @@ function fits(bound: BoundPolicy, { table, aggregation }: TableUse): boolean {
   // With neither an aggregate nor a column of its own, the table would only lend its row count to another's sum.
   const present = aggregation.aggregates.length > 0 || aggregation.others.size > 0;
   return named && present && [...aggregation.others].every((column) => by.includes(column));
+}
+
+/** Whether a statement aggregates a column, and only in ways that a policy names outright. */
+function namesAggregates(
+  { policy: { trigger }, fields }: BoundPolicy,
+  { column }: Field,
+  aggregation: TableUse['aggregation'],
+): boolean {
+  const own = aggregation?.aggregates.filter((aggregate) => column && aggregate.column === column) ?? [];
+  const isNamed = (name: string) =>
+    trigger.kind === 'aggregate' &&
+    trigger.columns.some((spec, index) => spec.function === name && fields[index]?.column === column);
+  return own.length > 0 && own.every((aggregate) => isNamed(aggregate.function));
 }
 
 /** One entry for each policy, table and reason, in file order. */

@@ -10,6 +10,7 @@ export interface Violation {
 }
 
 const TYPE_NAMES: Readonly<Record<string, string>> = {
+  null: 'null',
   string: 'text',
   array: 'a list',
   object: 'a set of keys and values',

@@ -1,49 +1,27 @@
 import { dirname, resolve } from 'node:path';
 import { normaliseApi } from '../common/api-name';
-import type { Action, Phase } from '../common/decision';
 import type { Problem } from '../common/errors';
 import { parseColumn } from './column-spec';
-import type { AggregateSpec, Body, ColumnSpec, Policy, Scalar, Trigger } from './policy';
+import { actionsOf, type Attributes, checkEntry, type Entry, list, type ListKey, type Report } from './entry';
+import {
+  type AggregateSpec,
+  type Body,
+  type ColumnSpec,
+  type ColumnValue,
+  isBoundary,
+  type Policy,
+  type Scalar,
+  type Snippet,
+  type Trigger,
+  type UserMatch,
+} from './policy';
 import type { Path } from './yaml-file';
-
-type Many<T> = T | T[];
-type ListKey = 'fields' | 'together' | 'aggregate' | 'by' | 'masks' | 'needs';
-
-/** One entry of `policies`, as the schema has accepted it. */
-export type Entry = Partial<
-  Record<ListKey | 'apis', Many<string>> & Record<'description' | 'table' | 'where' | 'handler' | 'check', string>
-> & {
-  name: string;
-  minGroupSize?: number;
-  phase?: Phase;
-  actions?: Many<Action>;
-  allow?: boolean;
-  unless?: Record<string, Many<Scalar>>;
-  filterable?: boolean;
-};
 
 export interface Place {
   readonly file: string;
   readonly path: string;
   readonly index: number;
   readonly lineOf: (path: Path) => number | undefined;
-}
-
-/** Keys that mean something only in some policies. Anywhere else they would be silently idle. */
-const DEPENDENT_KEYS: readonly [keys: (keyof Entry)[], fits: (entry: Entry) => boolean, where: string][] = [
-  [['table'], (entry) => entry.together !== undefined, 'with "together"'],
-  [['by', 'minGroupSize'], (entry) => entry.aggregate !== undefined, 'with "aggregate"'],
-  [['masks', 'needs', 'filterable'], (entry) => entry.phase === 'post', 'with "phase: post"'],
-  [['where', 'aggregate'], (entry) => entry.phase !== 'post', 'in a pre policy'],
-  [
-    ['check'],
-    (entry) => list(entry.actions).some((action) => action === 'insert' || action === 'update'),
-    'with the actions insert or update',
-  ],
-];
-
-export function list<T>(value: Many<T> | undefined): T[] {
-  return value === undefined ? [] : Array.isArray(value) ? value : [value];
 }
 
 /** Turns an entry into a policy, adding to `problems` what the schema cannot see. */
@@ -58,28 +36,14 @@ export function readPolicy(entry: Entry, place: Place, problems: Problem[]): Pol
   const before = problems.length;
   const report: Report = (key, message, line) => void problems.push(problem(key, message, line));
 
-  for (const keys of [['fields', 'together', 'aggregate'] as const, ['allow', 'where', 'handler'] as const]) {
-    const given = keys.filter((key) => entry[key] !== undefined);
-    const has = given.length === 0 ? 'none' : given.join(' and ');
-    if (given.length !== 1)
-      report(given[1] ?? 'name', `A policy has exactly one of ${keys.join(', ')}; this has ${has}.`);
-  }
-  for (const [keys, fits, where] of DEPENDENT_KEYS) {
-    for (const key of keys)
-      if (entry[key] !== undefined && !fits(entry)) report(key, `"${key}" has a meaning only ${where}.`);
-  }
-  const actions = [...new Set(list(entry.actions ?? 'read'))];
-  if ((entry.phase === 'post' || entry.aggregate !== undefined) && actions.some((action) => action !== 'read')) {
-    report('actions', 'Post policies and aggregates govern reads alone.');
-  }
-  if (entry.phase === 'post' && entry.allow === false) report('allow', 'To let no row through, use a pre policy.');
+  checkEntry(entry, report);
 
   const columns: Columns = (key, read = parseColumn) =>
     list(entry[key]).flatMap((text, index) => {
       const line = lineOf(key, index);
       const spec = read(text, line);
       const qualified = key === 'fields' || key === 'together' || key === 'aggregate';
-      const starred = key === 'fields' || key === 'aggregate';
+      const starred = key === 'fields' || key === 'aggregate' || (key === 'except' && spec?.table !== undefined);
       const form =
         key === 'aggregate'
           ? 'function(table.column)'
@@ -87,7 +51,9 @@ export function readPolicy(entry: Entry, place: Place, problems: Problem[]): Pol
             ? 'table.column, table.* or "*"'
             : qualified
               ? 'table.column'
-              : 'a column, with or without its table';
+              : key === 'except'
+                ? 'table, table.column or schema.table.*'
+                : 'a column, with or without its table';
       const everything = key === 'fields' && spec?.table === undefined && spec?.column === undefined;
       if (spec && (everything || ((spec.table !== undefined || !qualified) && (spec.column !== undefined || starred))))
         return [spec];
@@ -111,19 +77,28 @@ export function readPolicy(entry: Entry, place: Place, problems: Problem[]): Pol
     trigger,
     phase: entry.phase ?? 'pre',
     apis: entry.apis === undefined ? undefined : readApis(list(entry.apis), report),
-    actions,
-    body: readBody(entry, place.path),
-    unless: entry.unless && readUnless(entry.unless, report),
-    check: entry.check,
+    actions: actionsOf(entry),
+    body: readBody(entry, place.path, lineOf, report),
+    always: entry.always ?? false,
+    except: columns(
+      'except',
+      trigger.columns.some(({ table }) => table === undefined) ? parseTableOrColumn : parseColumn,
+    ),
+    unless: entry.unless && readMatch('unless', entry.unless, report, lineOf('unless')),
+    check: snippet('check', entry.check, lineOf('check')),
+    otherwise: entry.otherwise === undefined ? undefined : readValues('otherwise', entry.otherwise, lineOf, report),
+    defaults: readValues('defaults', entry.defaults ?? {}, lineOf, report),
+    references: entry.references !== undefined,
     masks,
     needs: columns('needs'),
     filterable: entry.filterable ?? false,
     problem,
   };
+  checkWildcards(policy, report);
   return problems.length === before ? policy : undefined;
 }
 
-type Report = (key: string, message: string, line?: number) => void;
+type LineOf = (...path: Path) => number | undefined;
 type Columns = (key: ListKey, read?: typeof parseColumn) => ColumnSpec[];
 
 function readTrigger(entry: Entry, columns: Columns, report: Report, tableLine?: number): Trigger {
@@ -153,17 +128,73 @@ function readApis(apis: string[], report: Report): string[] {
   return apis.map(normaliseApi);
 }
 
-function readBody({ where, handler, allow }: Entry, policyFile: string): Body {
-  if (where !== undefined) return { kind: 'where', sql: where };
+function snippet(key: string, sql: Scalar | null | undefined, line: number | undefined): Snippet | undefined {
+  return sql === undefined || sql === null ? undefined : { key, sql: String(sql), line };
+}
+
+function readBody({ where, anyOf, handler, allow }: Entry, policyFile: string, lineOf: LineOf, report: Report): Body {
+  if (where !== undefined) return { kind: 'where', where: { key: 'where', sql: where, line: lineOf('where') } };
+  if (anyOf) {
+    const alternatives = anyOf.map((each, index) => {
+      if (!each.when && each.where === undefined)
+        report('anyOf', 'An alternative needs "when", "where" or both.', lineOf('anyOf', index));
+      return {
+        description: each.description,
+        when: each.when && readMatch('when', each.when, report, lineOf('anyOf', index, 'when')),
+        where: snippet('where', each.where, lineOf('anyOf', index, 'where')),
+        check: snippet('check', each.check, lineOf('anyOf', index, 'check')),
+      };
+    });
+    return { kind: 'anyOf', alternatives };
+  }
   if (handler === undefined) return { kind: 'allow', allow: allow === true };
   const [, path = handler, name = 'default'] = /^(.*)#([^#/\\]+)$/.exec(handler.trim()) ?? [];
   return { kind: 'handler', text: handler, path: resolve(dirname(policyFile), path.trim()), export: name };
 }
 
-function readUnless(unless: Record<string, Many<Scalar>>, report: Report): Policy['unless'] {
-  return Object.entries(unless).map(([key, values]) => {
-    if (!/^user(\.[^.\s]+)+$/.test(key))
-      report('unless', `"${key}" is no user attribute. Write it as user.${key.replace(/^:?user\.?/, '')}.`);
-    return { path: key.split('.').slice(1), values: list(values) };
+function readMatch(key: string, attributes: Attributes, report: Report, line?: number): UserMatch {
+  return Object.entries(attributes).map(([name, values]) => {
+    if (!/^user(\.[^.\s]+)+$/.test(name))
+      report(key, `"${name}" is no user attribute. Write it as user.${name.replace(/^:?user\.?/, '')}.`, line);
+    return { path: name.split('.').slice(1), values: list(values) };
   });
+}
+
+/** One value for all columns, or a map from column to value. */
+function readValues(
+  key: 'otherwise' | 'defaults',
+  given: Exclude<Entry['otherwise'], undefined>,
+  lineOf: LineOf,
+  report: Report,
+): ColumnValue[] {
+  const valueOf = (sql: Scalar | null, line: number | undefined) =>
+    /^\s*null\s*$/i.test(String(sql)) ? undefined : snippet(key, sql, line);
+  if (typeof given !== 'object' || given === null) return [{ value: valueOf(given, lineOf(key)) }];
+  return Object.entries(given).flatMap(([name, sql]) => {
+    const line = lineOf(key, name);
+    const column = parseColumn(name, line);
+    if (column?.column !== undefined) return [{ column, value: valueOf(sql, line) }];
+    report(key, `Cannot read "${name}" in "${key}". Write a column, with or without its table.`, line);
+    return [];
+  });
+}
+
+/** Beside `"*"`, a bare name is a table. */
+function parseTableOrColumn(text: string, line?: number): ColumnSpec | undefined {
+  const spec = parseColumn(text, line);
+  return spec?.column !== undefined && spec.table === undefined ? { text, line, table: spec.column } : spec;
+}
+
+function checkWildcards(policy: Policy, report: Report): void {
+  const { trigger, except } = policy;
+  if (except.length > 0 && trigger.kind === 'fields' && trigger.columns.every(({ column }) => column !== undefined))
+    report('except', '"except" takes names out of a wildcard, and "fields" has none.');
+  if (!isBoundary(policy)) return;
+  const partial = [...trigger.columns, ...except].find(({ column }) => column !== undefined);
+  if (trigger.kind === 'fields' && !partial) return;
+  report(
+    'always',
+    'A row filter with "always" is about whole tables: write table.* or "*" in "fields", and only tables in "except". To hide a column, add "otherwise".',
+    partial?.line,
+  );
 }

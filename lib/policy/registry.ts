@@ -2,9 +2,11 @@ import { readdirSync, statSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { invalidPolicy, type Problem } from '../common/errors';
 import { didYouMean } from '../common/suggest';
+import { type Entry, list } from './entry';
 import { violations } from './json-schema';
+import { readNamedConditions } from './named-conditions';
 import type { Policy, Registry } from './policy';
-import { type Entry, list, readPolicy } from './read-policy';
+import { readPolicy } from './read-policy';
 import { readYamlFile } from './yaml-file';
 
 /**
@@ -17,7 +19,12 @@ export function inspectRegistry(
   handlers: 'required' | 'optional' = 'required',
 ): { registry: Registry; problems: Problem[] } {
   const { value, lineOf } = readYamlFile(path, file);
-  const document = value as { policies?: unknown; functions?: string | string[]; schemas?: string | string[] };
+  const document = value as {
+    policies?: unknown;
+    conditions?: Record<string, string>;
+    functions?: string | string[];
+    schemas?: string | string[];
+  };
   const entries: unknown[] = Array.isArray(document.policies) ? document.policies : [];
   const nameAt = (index: number): string | undefined => {
     const name = (entries[index] as { name?: unknown } | null | undefined)?.name;
@@ -61,13 +68,18 @@ export function inspectRegistry(
     } else if (policy) policies.push(policy);
   }
 
-  const listed = (key: 'functions' | 'schemas') =>
-    found.some(({ path: at }) => at[0] === key) ? [] : list(document[key]);
+  const sound = <Key extends keyof typeof document>(key: Key) =>
+    found.some(({ path: at }) => at[0] === key) ? undefined : document[key];
   const registry = {
     file,
     policies,
-    functions: new Set(listed('functions').map((name) => name.trim().toLowerCase())),
-    schemas: listed('schemas').map((name) => name.trim()),
+    conditions: readNamedConditions(
+      sound('conditions') ?? {},
+      (head) => lineOf(['conditions', head]),
+      (message, line) => problems.push({ file, line, message }),
+    ),
+    functions: new Set(list(sound('functions')).map((name) => name.trim().toLowerCase())),
+    schemas: list(sound('schemas')).map((name) => name.trim()),
     apis: new Set(policies.flatMap((policy) => policy.apis ?? [])),
   };
   return { registry, problems };

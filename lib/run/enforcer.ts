@@ -15,6 +15,7 @@ import { DecisionEmitter } from './decision-emitter';
 import { bind, type Instance, type Request } from './execution';
 import { findPlanner } from './find-planner';
 import { LoadedPolicies } from './loaded-policies';
+import { type Asking, planLookup } from './permitted';
 import { prepare } from './prepare';
 import { runStatement } from './run-statement';
 import { streamStatement } from './stream-statement';
@@ -68,6 +69,22 @@ export class Enforcer implements Instance {
     } finally {
       connection.release();
     }
+  }
+
+  /** Those of the keys whose rows the action would reach, in their order. */
+  async permitted(given: Request, asking: Asking): Promise<unknown[]> {
+    if (this.options.mode === 'enforce') requireContext(given.context);
+    const { statement, question, numbers } = await planLookup(given, asking);
+    if (numbers.length === 0) return [];
+    const request = { ...given, statement, question };
+    const { connection } = request;
+    this.warnIfLate(request);
+    if (this.isUnchecked(request)) {
+      await this.announceUnchecked(request);
+      await connection.send(statement);
+    } else await runStatement(request);
+    const found = new Set(connection.result.rows.map(({ n }) => Number(n)));
+    return asking.keys.filter((_, index) => found.has(numbers[index] ?? NaN));
   }
 
   /** The decision on a statement that is not run. */

@@ -4,6 +4,7 @@ import type { Context } from '../context/context';
 import type { Subject } from '../context/subject';
 import type { Plan } from '../plan/plan';
 import type { Planner, SelectedStatement } from '../plan/planner';
+import type { Question } from '../plan/selection';
 import type { Statement } from '../plan/statement';
 import type { Values } from '../plan/template';
 import type { Catalogs } from './catalogs';
@@ -28,6 +29,8 @@ export interface Request<Response = unknown> {
   readonly statement: Statement;
   /** What Knex compiled it from, where that changes what it means. */
   readonly origin?: 'truncate' | 'schema method';
+  /** For the select behind `permitted`. */
+  readonly question?: Question;
   readonly context: Context;
   /** When the application started it, before any wait for a connection. */
   readonly startedAt: number;

@@ -20,11 +20,11 @@ export function callPreHandlers(
   caller: Caller,
   made: readonly (Statement | undefined)[] = [],
 ): Eventually<readonly (Statement | undefined)[]> {
-  const { selection, exempt } = caller.selected;
+  const { selection, standing } = caller.selected;
   const next = selection.handlers[made.length];
   if (!next) return made;
   const { policy } = next.bound;
-  const condition = exempt.has(policy) ? undefined : callPreHandler(caller, policy, next.table);
+  const condition = standing.calls[made.length] ? callPreHandler(caller, policy, next.table) : undefined;
   return andThen(condition, (each) =>
     callPreHandlers(caller, [...made, each && normaliseCondition(policy, each, caller.planner.inputs.engine)]),
   );

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Problem } from '../common/errors';
 import type { Options } from '../common/options';
 import type { Dialect } from '../dialects/dialect';
-import { syntaxProblems } from '../plan/conditions/file-conditions';
+import { syntaxProblems } from '../plan/conditions/syntax-problems';
 import { createStatementCache, type Planner, type StatementCache } from '../plan/planner';
 import { type Handlers, loadHandlers } from '../policy/handler-modules';
 import type { Registry } from '../policy/policy';

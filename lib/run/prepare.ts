@@ -85,9 +85,9 @@ function plan(request: Request, subject: Subject, purpose: Purpose, planner: Pla
   throwProblems(planner.problems);
   let selected: SelectedStatement | undefined;
   try {
-    selected = planner.select(request.statement, subject);
+    selected = planner.select(request.statement, subject, request.question);
     refuseUnlisted(selected);
-    reportUncovered(request, planner, selected);
+    if (!request.question) reportUncovered(request, planner, selected);
     const caller = { request, subject, planner, selected };
     const made = purpose === 'shadow' ? [] : callPreHandlers(caller);
     if (!isPromise(made)) return executionOf(caller, made);
@@ -132,7 +132,7 @@ function refuseTruncate({ origin }: Request): void {
   );
 }
 
-function refuseUnlisted({ analysed: { unlisted } }: SelectedStatement): void {
+function refuseUnlisted({ written: { unlisted } }: SelectedStatement): void {
   if (!unlisted) return;
   const advice =
     'What it reads is not known. If it is safe for any user to call, list it under "functions" in the policy file.';

@@ -11,6 +11,11 @@ const MASK = { phase: 'post', fields: 'T.a', handler: './h.mjs#f' };
 const PAIR = { together: ['T.a', 'T.b'], allow: false };
 const MEAN = { aggregate: 'avg(T.a)', allow: true };
 const EDIT = { ...OWN, actions: 'update' };
+const WALL = { always: true, fields: 'T.*', where: 'org = :user.org' };
+const HIDE = { fields: 'T.a', where: 'id = :user.id', otherwise: null };
+const ADD = { ...OPEN, actions: 'insert' };
+const MINE = { where: OWN.where };
+const anyOf = (...alternatives) => ({ fields: 'T.*', actions: ['read', 'update'], anyOf: alternatives });
 const unless = (values) => ({ ...OWN, unless: values });
 
 /** Old policies, new policies, and the verdicts one way and back. */
@@ -59,6 +64,53 @@ const EDITS = {
     'opened,closed',
     'opened,closed',
   ],
+  'a new alternative': [[anyOf(MINE)], [anyOf({ where: 'a > 0' }, MINE)], 'opened', 'closed'],
+  'alternatives for a condition': [
+    [{ ...OWN, actions: ['read', 'update'] }],
+    [anyOf(MINE, { when: { 'user.a': 1 } })],
+    'opened',
+    'closed',
+  ],
+  'alternatives in another order': [
+    [anyOf(MINE, { where: 'a > 0' })],
+    [anyOf({ where: 'a > 0', description: 'x' }, MINE)],
+    '',
+    '',
+  ],
+  'a wider when': [[anyOf({ when: { 'user.a': 1 } })], [anyOf({ when: { 'user.a': [1, 2] } })], 'opened', 'closed'],
+  "an alternative's dropped condition": [
+    [anyOf({ ...MINE, when: { 'user.a': 1 } })],
+    [anyOf({ when: { 'user.a': 1 } })],
+    'opened',
+    'closed',
+  ],
+  'checks that change places among alternatives': [
+    [anyOf({ where: 'a > 0', check: 'b > 0' }, { where: 'a < 0', check: 'b < 0' })],
+    [anyOf({ where: 'a > 0', check: 'b < 0' }, { where: 'a < 0', check: 'b > 0' })],
+    'changed',
+    'changed',
+  ],
+  'a dropped boundary': [[OPEN, WALL], [OPEN], 'opened', 'closed'],
+  'a boundary that an API may now lift': [
+    [OPEN, WALL, { ...OPEN, apis: 'x' }],
+    [OPEN, { ...WALL, always: false }, { ...OPEN, apis: 'x' }],
+    'opened',
+    'closed',
+  ],
+  'a boundary on what nothing grants': [[], [WALL], '', ''],
+  "a grant's narrower except": [[{ ...OPEN, except: 'a' }], [OPEN], 'opened', 'closed'],
+  'a dropped mask in SQL': [[OPEN, HIDE], [OPEN], 'opened', 'closed'],
+  'another otherwise': [[OPEN, HIDE], [OPEN, { ...HIDE, otherwise: 'a' }], 'changed', 'changed'],
+  'an API that names a masked column': [
+    [OPEN, HIDE],
+    [OPEN, HIDE, { ...OPEN, apis: 'x', fields: 'T.a' }],
+    'opened',
+    'closed',
+  ],
+  'an API whose wildcard reaches a masked column': [[OPEN, HIDE], [OPEN, HIDE, { ...OPEN, apis: 'x' }], '', ''],
+  'an aggregate of a masked column': [[OPEN, HIDE], [OPEN, HIDE, MEAN], 'opened', 'closed'],
+  'dropped references': [[{ ...ADD, references: 'readable' }], [ADD], 'opened', 'closed'],
+  'another default': [[{ ...ADD, defaults: { a: 1 } }], [{ ...ADD, defaults: { a: 2 } }], 'changed', 'changed'],
   'a new aggregate': [[OWN], [OWN, MEAN], 'opened', 'closed'],
   'a new by': [[MEAN], [{ ...MEAN, by: 'b' }], 'opened', 'closed'],
   'a smaller group': [[{ ...MEAN, minGroupSize: 5 }], [{ ...MEAN, minGroupSize: 2 }], 'opened', 'closed'],
@@ -115,6 +167,34 @@ describe('estrela diff', () => {
         ).to.eql(expected);
       });
     }
+  });
+
+  describe('follows', () => {
+    const wall = { always: true, fields: '*', where: 'org = :user.org' };
+    const child = { fields: 'c.*', where: ':under(up)' };
+    const file = (policies, under = ':x in (select id from :readable(p))') =>
+      fileOf([child, ...policies], { conditions: { 'under(x)': under } });
+    const parent = { fields: 'p.*', where: 'a > 0' };
+    const verdicts = async (before, after) => {
+      const { json } = await diff({ 'old.yaml': before, 'new.yaml': after }, '--json');
+      return [...new Set(json.changes.map(({ table, verdict }) => `${table} ${verdict}`))].sort();
+    };
+
+    it('a named condition', async () => {
+      expect(await verdicts(file([parent]), file([parent], ':x > 0'))).to.eql(['c changed']);
+    });
+
+    it("a parent's policies, on the columns that are used of it", async () => {
+      expect(await verdicts(file([parent]), file([{ fields: 'p.*', allow: true }]))).to.eql(['c changed', 'p opened']);
+      expect(await verdicts(file([parent, { ...HIDE, fields: 'p.secret' }]), file([parent]))).to.eql(['p opened']);
+    });
+
+    it("a boundary's wider except", async () => {
+      expect(await verdicts(file([parent, wall]), file([parent, { ...wall, except: 'p' }]))).to.eql([
+        'c changed',
+        'p opened',
+      ]);
+    });
   });
 
   it('says which columns, through which API, and by which policies', async () => {

@@ -6,5 +6,9 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 
 export const page = (path) => readFileSync(join(root, path), 'utf8');
 
+/** The texts of a page's code blocks in this language. */
+export const blocks = (path, language) =>
+  [...page(path).matchAll(new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``, 'g'))].map(([, text]) => text);
+
 /** The text of a page's first code block in this language. */
-export const block = (path, language) => new RegExp(`\`\`\`${language}\\n([^]*?)\`\`\``).exec(page(path))[1];
+export const block = (path, language) => blocks(path, language)[0];

@@ -14,7 +14,7 @@ const handlersByFile = (globalThis.specHandlers = new Map());
  */
 export function writePolicies(
   policies,
-  { file = join(mkdtempSync(join(scratch, 'policies-')), 'policies.yaml'), functions, schemas } = {},
+  { file = join(mkdtempSync(join(scratch, 'policies-')), 'policies.yaml'), functions, schemas, conditions } = {},
 ) {
   if (!Array.isArray(policies)) {
     writeFileSync(file, policies);
@@ -38,7 +38,13 @@ export function writePolicies(
   }));
   writeFileSync(
     file,
-    dump({ version: 1, ...(functions && { functions }), ...(schemas && { schemas }), policies: entries }),
+    dump({
+      version: 1,
+      ...(functions && { functions }),
+      ...(schemas && { schemas }),
+      ...(conditions && { conditions }),
+      policies: entries,
+    }),
   );
   return file;
 }
@@ -62,10 +68,10 @@ export function useWorld(engine, setUp = () => {}) {
       open.push(knex);
       return knex;
     },
-    protect(policies, { knex: overrides, functions, schemas, ...options } = {}) {
+    protect(policies, { knex: overrides, functions, schemas, conditions, ...options } = {}) {
       const [warnings, decisions] = [[], []];
       const knex = world.connect(overrides, warnings);
-      const file = writePolicies(policies, { functions, schemas });
+      const file = writePolicies(policies, { functions, schemas, conditions });
       const estrela = protect(knex, { policies: file, ...options });
       estrela.on('decision', (decision) => decisions.push(decision));
       /** Runs a builder, a function or a string of SQL as a user. */

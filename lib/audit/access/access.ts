@@ -1,7 +1,8 @@
+import type { Column } from '../../catalog/table';
 import type { Action, Phase } from '../../common/decision';
 import type { BoundRegistry } from '../../policy/bind';
 import { type Applied, getPolicy, type SetAside } from '../../policy/get-policy';
-import type { Policy } from '../../policy/policy';
+import type { Policy, Snippet, UserMatch } from '../../policy/policy';
 import { type Probe, usesOf } from './probes';
 
 export const ACTIONS: readonly Action[] = ['read', 'insert', 'update', 'delete'];
@@ -14,7 +15,10 @@ export type Restriction = { readonly policy: Policy } & (
   /** Existing rows have to pass the policy's body. */
   | { readonly kind: 'filter' }
   /** Written rows have to pass its `check`, or else its body. */
-  | { readonly kind: 'check' }
+  | { readonly kind: 'check'; readonly of: 'check' | 'body'; readonly updates: boolean }
+  | { readonly kind: 'references' }
+  /** Rows that fail its body show `otherwise`, or NULL, in the column. */
+  | { readonly kind: 'mask'; readonly column?: Column; readonly otherwise?: Snippet; readonly aggregated?: boolean }
   | { readonly kind: 'group size'; readonly size: number }
   /** Rows go through its handler, which `masks` the column in question or only sees it. */
   | { readonly kind: 'post'; readonly masks: boolean }
@@ -26,12 +30,14 @@ export interface Access {
   readonly applied: readonly Applied[];
   readonly setAside: readonly SetAside[];
   readonly restrictions: readonly Restriction[];
+  /** For an insert: what the column gets if it is given no value. */
+  readonly defaults: readonly (readonly [Policy, Snippet])[];
 }
 
 export function accessOf(registry: BoundRegistry, action: Action, apis: readonly string[], probe: Probe): Access {
-  const [own, ...others] = usesOf(probe);
+  const [used, ...others] = usesOf(probe);
   const phases: Phase[] = action === 'read' ? ['pre', 'post'] : ['pre'];
-  const uses = action === 'read' ? { uses: [own, ...others] } : { uses: [own], beside: others };
+  const uses = action === 'read' ? { uses: [used, ...others] } : { uses: [used], beside: others };
   const selections = phases.map((phase) => getPolicy(registry, { phase, action, apis, ...uses }));
   const concerns = ({ table, column }: Pick<Probe, 'table' | 'column'>) =>
     table === probe.table && (probe.aggregates !== undefined || column === probe.column);
@@ -40,25 +46,48 @@ export function accessOf(registry: BoundRegistry, action: Action, apis: readonly
     covered: !selections.some((each) => each.uncovered.some(concerns)),
     applied,
     setAside: selections.flatMap((each) => each.setAside).filter((each) => each.fields.some(concerns)),
-    restrictions: applied.flatMap((each) =>
-      restrictionsOf(
-        each.bound.policy,
+    restrictions: applied.flatMap(({ bound, table, fields, masks, aggregated }) => {
+      const { policy } = bound;
+      const own = restrictionsOf(
+        policy,
         action,
-        each.masks.some((column) => own.columns.has(column) && concerns({ table: each.table, column })),
-      ),
+        masks.some((column) => used.columns.has(column) && concerns({ table, column })),
+      );
+      if (!policy.otherwise) return own;
+      const columns = fields.filter(concerns).flatMap(({ column }) => column ?? []);
+      return own.flatMap((mask) =>
+        columns.map((column) => ({
+          ...mask,
+          column,
+          otherwise: bound.otherwise(table, column),
+          aggregated: aggregated.includes(column),
+        })),
+      );
+    }),
+    defaults: (action === 'insert' ? applied : []).flatMap(({ bound }) =>
+      bound
+        .defaults(probe.table)
+        .flatMap(([column, value]) => (column === probe.column ? [[bound.policy, value] as const] : [])),
     ),
   };
 }
 
 export function restrictionsOf(policy: Policy, action: Action, masks = false): Restriction[] {
   const { body, trigger, check } = policy;
-  if (body.kind === 'allow' && !body.allow) return [{ policy, kind: 'closed' }];
+  const isClosed = body.kind === 'allow' && !body.allow;
   const conditional = body.kind !== 'allow';
+  if (policy.otherwise) return isClosed || conditional ? [{ policy, kind: 'mask' }] : [];
+  if (isClosed) return [{ policy, kind: 'closed' }];
   if (policy.phase === 'post') return conditional ? [{ policy, kind: 'post', masks }] : [];
   const restrictions: Restriction[] = [];
+  const updates = action === 'update';
   if (conditional && action !== 'insert') restrictions.push({ policy, kind: 'filter' });
-  if ((conditional || check !== undefined) && (action === 'insert' || action === 'update'))
-    restrictions.push({ policy, kind: 'check' });
+  if (updates || action === 'insert') {
+    if (body.kind === 'anyOf' || (conditional && !check))
+      restrictions.push({ policy, kind: 'check', of: 'body', updates });
+    if (check) restrictions.push({ policy, kind: 'check', of: 'check', updates });
+    if (policy.references) restrictions.push({ policy, kind: 'references' });
+  }
   if (trigger.kind === 'aggregate' && trigger.minGroupSize !== undefined)
     restrictions.push({ policy, kind: 'group size', size: trigger.minGroupSize });
   return restrictions;
@@ -70,11 +99,11 @@ export function isDenied({ covered, restrictions }: Access): boolean {
 
 export function levelOf(access: Access): Exclude<Level, 'aggregate only'> {
   if (isDenied(access)) return 'denied';
-  if (access.restrictions.some((each) => each.kind === 'post' && each.masks)) return 'masked';
+  if (access.restrictions.some((each) => each.kind === 'mask' || (each.kind === 'post' && each.masks))) return 'masked';
   return access.restrictions.some((each) => each.kind !== 'post') ? 'filtered' : 'open';
 }
 
 /** `dept is HR or Legal and active is true`. */
-export function describeUnless({ unless }: Policy): string | undefined {
-  return unless?.map(({ path, values }) => `${path.join('.')} is ${values.join(' or ')}`).join(' and ');
+export function describeMatch(match: UserMatch | undefined): string | undefined {
+  return match?.map(({ path, values }) => `${path.join('.')} is ${values.join(' or ')}`).join(' and ');
 }

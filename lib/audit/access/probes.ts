@@ -37,7 +37,9 @@ export function usesOf({ table, column, beside, aggregates }: Probe): [TableUse,
 
 /** Hidden columns, such as PostgreSQL's `ctid`, count only where a policy names them. */
 export function columnsToProbe(registries: readonly BoundRegistry[], table: Table): Column[] {
-  const named = new Set(policiesOn(registries, table).flatMap((bound) => bound.fields.map((field) => field.column)));
+  const named = new Set(
+    policiesOn(registries, table).flatMap((bound) => [...bound.fields, ...bound.excepted].map((field) => field.column)),
+  );
   return table.columns.filter((column) => !column.hidden || named.has(column));
 }
 

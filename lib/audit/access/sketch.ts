@@ -99,9 +99,10 @@ export function isUniversal({ trigger }: Policy): boolean {
   return trigger.columns.some((spec) => spec.table === undefined);
 }
 
-function specsOf({ trigger, masks = [], needs }: Policy): ColumnSpec[] {
+function specsOf({ trigger, masks = [], needs, except, otherwise = [], defaults }: Policy): ColumnSpec[] {
   const own = trigger.kind === 'aggregate' ? trigger.by : trigger.kind === 'together' ? (trigger.table ?? []) : [];
-  return [trigger.columns, own, masks, needs].flat();
+  const valued = [...otherwise, ...defaults].flatMap(({ column }) => column ?? []);
+  return [trigger.columns, own, masks, needs, except, valued].flat();
 }
 
 function plainColumn(name: string): Column {

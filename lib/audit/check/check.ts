@@ -1,7 +1,7 @@
 import { EstrelaError, type Problem } from '../../common/errors';
 import { loadHandlers } from '../../policy/handler-modules';
 import { readLogs } from '../log/read-log';
-import { looseComparisons, schemaProblems } from './conditions';
+import { idleReferences, looseComparisons, schemaProblems, unsuitedTables } from './conditions';
 import { inspect, type Inspection, type Target } from './inspect';
 import { unmatched, type Warning, warningsOf } from './warnings';
 
@@ -25,11 +25,14 @@ export async function checkPolicies(file: string, target: Target, logs: readonly
   // With a policy left out for its faults, the columns that it covers would seem bare.
   const partial = problems.length > 0;
   if (planner && !partial) problems.push(...schemaProblems(planner));
+  const unsuited = planner && !partial ? unsuitedTables(planner) : [];
+  problems.push(...unsuited.flatMap(({ isBoundary, problem }) => (isBoundary ? [problem] : [])));
   await loadHandlers(registry, problems);
   const notes = target.database ? [] : ['No database was given, so the names of tables and columns are not checked.'];
   const warnings = [
     ...warningsOf(registry, bound).filter(({ kind }) => !partial || (kind !== 'uncovered' && kind !== 'idle-post')),
-    ...(planner ? looseComparisons(planner) : []),
+    ...unsuited.flatMap(({ isBoundary, problem }) => (isBoundary ? [] : [{ kind: 'everything' as const, ...problem }])),
+    ...(planner ? [...looseComparisons(planner), ...idleReferences(planner)] : []),
     ...(logs.length > 0 ? await unmatched(registry, readLogs(logs, notes)) : []),
   ];
   return { problems: byLine(problems), warnings: byLine(warnings), notes };

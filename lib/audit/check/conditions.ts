@@ -2,18 +2,18 @@ import type { Table } from '../../catalog/table';
 import type { Problem } from '../../common/errors';
 import { ambiguousTable, undeclaredCopy } from '../../plan/conditions/ambiguous-schemas';
 import type { Condition } from '../../plan/conditions/condition';
-import { type ConditionKey, conditionsOf } from '../../plan/conditions/file-conditions';
 import type { Planner } from '../../plan/planner';
-import type { Warning } from './warnings';
+import { snippetsOf } from '../../policy/policy';
+import { KNEX_TABLES, type Warning } from './warnings';
 
 /** What only a database can tell of a file's conditions. */
 
-function compiledConditions({ bound, conditions }: Planner): { key: ConditionKey; condition: Condition }[] {
+function compiledConditions({ bound, conditions }: Planner): { key: string; condition: Condition }[] {
   const on = (table: Table) =>
     bound.naming(table).flatMap(({ policy, everything, tables }) =>
-      conditionsOf(policy).flatMap(([key]) => {
-        const condition = everything || tables.includes(table) ? conditions.find(policy, key, table) : undefined;
-        return condition ? [{ key, condition }] : [];
+      snippetsOf(policy).flatMap((snippet) => {
+        const condition = everything || tables.includes(table) ? conditions.find(policy, snippet, table) : undefined;
+        return condition ? [{ key: snippet.key, condition }] : [];
       }),
     );
   return bound.catalog.tables.flatMap(on);
@@ -26,6 +26,37 @@ export function schemaProblems(planner: Planner): Problem[] {
     ...bound.catalog.tables.flatMap((table) => undeclaredCopy(bound, table) ?? []),
     ...compiledConditions(planner).flatMap(({ condition }) => ambiguousTable(bound, condition) ?? []),
   ];
+}
+
+/** The tables that `"*"` reaches and whose statements are refused, as its SQL does not suit them. */
+export function unsuitedTables({
+  bound,
+  conditions,
+}: Planner): { readonly isBoundary: boolean; readonly problem: Problem }[] {
+  return bound.catalog.tables
+    .filter(({ name }) => !KNEX_TABLES.test(name))
+    .flatMap((table) =>
+      bound.naming(table).flatMap(({ policy, everything }) => {
+        const [problem] = everything
+          ? snippetsOf(policy).flatMap((snippet) => conditions.problemOf(policy, snippet, table) ?? [])
+          : [];
+        if (!problem) return [];
+        const message = `${problem.message} Statements on it are refused. If the policy is not about it, list it under "except".`;
+        return [{ isBoundary: policy.always, problem: { ...problem, message } }];
+      }),
+    );
+}
+
+/** `references` goes by the foreign keys that the database declares. */
+export function idleReferences({ bound }: Planner): Warning[] {
+  return bound.policies.flatMap(({ policy, everything, tables }): Warning[] => {
+    const isIdle =
+      policy.references &&
+      (everything ? bound.catalog.tables : tables).every(({ foreignKeys }) => !foreignKeys?.length);
+    const message =
+      'The database declares no foreign key on its tables, so "references" checks nothing. Declare them, or write a "check".';
+    return isIdle ? [{ kind: 'idle-references', ...policy.problem('references', message) }] : [];
+  });
 }
 
 /** Under a collation that ignores case or accents, the tenant `acme` is also `ACME` and `acmé`. */

@@ -1,7 +1,7 @@
 import type { Problem } from '../../common/errors';
 import { DEFAULT_LIMITS } from '../../common/limits';
 import type { Dialect } from '../../dialects/dialect';
-import { syntaxProblems } from '../../plan/conditions/file-conditions';
+import { syntaxProblems } from '../../plan/conditions/syntax-problems';
 import type { Planner } from '../../plan/planner';
 import { bindRegistry, type BoundRegistry } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';

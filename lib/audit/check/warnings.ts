@@ -3,7 +3,7 @@ import { groupBy, unique } from '../../common/collections';
 import type { Problem } from '../../common/errors';
 import { didYouMean } from '../../common/suggest';
 import { type BoundPolicy, type BoundRegistry, names } from '../../policy/bind';
-import type { Registry } from '../../policy/policy';
+import { grants, type Registry } from '../../policy/policy';
 import { ACTIONS, restrictionsOf } from '../access/access';
 import { apisOn, waysTo } from '../access/matrix';
 import { columnsToProbe } from '../access/probes';
@@ -14,6 +14,7 @@ export interface Warning extends Problem {
   readonly kind:
     | 'uncovered'
     | 'idle-post'
+    | 'idle-references'
     | 'lifted'
     | 'filterable'
     | 'everything'
@@ -22,7 +23,7 @@ export interface Warning extends Problem {
     | 'unmatched-api';
 }
 
-const KNEX_TABLES = /^knex_migrations(_lock)?$/;
+export const KNEX_TABLES = /^knex_migrations(_lock)?$/;
 
 /** What is valid, and deserves a second look. */
 export function warningsOf(registry: Registry, bound: BoundRegistry): Warning[] {
@@ -30,7 +31,10 @@ export function warningsOf(registry: Registry, bound: BoundRegistry): Warning[] 
     const everything = '"*" reaches every table, those added later too.';
     const filterable = 'With "filterable", a statement can work out a masked value by filtering or sorting on it.';
     return [
-      ...(isUniversal(policy) ? [{ kind: 'everything' as const, ...policy.problem('fields', everything) }] : []),
+      // For what only narrows, that is the point.
+      ...(isUniversal(policy) && grants(policy)
+        ? [{ kind: 'everything' as const, ...policy.problem('fields', everything) }]
+        : []),
       ...(policy.filterable ? [{ kind: 'filterable' as const, ...policy.problem('filterable', filterable) }] : []),
     ];
   });

@@ -29,7 +29,10 @@ export class Statements {
     bound: BoundPolicy,
   ) {
     if (bound.policy.trigger.kind !== 'aggregate') return;
-    const named = policies.flatMap((each) => [...each.fields.map((field) => field.column), ...each.by(table)]);
+    const named = policies.flatMap((each) => [
+      ...[...each.fields, ...each.excepted].map((field) => field.column),
+      ...each.by(table),
+    ]);
     // The columns that no policy names are all alike, so the last of them speaks for the rest.
     const telling = columns.filter((column) => named.includes(column) || column === columns.at(-1));
     const parts: (Aggregated | Field)[] = [

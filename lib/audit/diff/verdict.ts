@@ -1,4 +1,4 @@
-import type { Policy } from '../../policy/policy';
+import type { Policy, UserMatch } from '../../policy/policy';
 import { type Access, isDenied, type Restriction } from '../access/access';
 import type { Fingerprints } from './fingerprints';
 
@@ -12,6 +12,9 @@ export function judge(before: Access, after: Access, prints: Fingerprints): Verd
   // A post handler can add rows and values as well as take them away, so a new one may undo any other restriction.
   const wasOpen = before.covered && before.restrictions.length === 0;
   if (!wasOpen && !isSubsequence(postHandlers(after, prints), postHandlers(before, prints))) return 'changed';
+  // A default lets in a row that would have failed, and settles what it holds.
+  const defaultsOf = ({ defaults }: Access) => defaults.map(([policy, value]) => prints.snippet(policy, value)).join();
+  if (!isDenied(after) && defaultsOf(before) !== defaultsOf(after)) return 'changed';
   return noTighter ? undefined : 'closed';
 }
 
@@ -25,14 +28,20 @@ function holdsBack(strict: Access, other: Access, prints: Fingerprints): boolean
 }
 
 function implies(held: Restriction, wanted: Restriction, prints: Fingerprints): boolean {
-  if (!exemptsNoMore(held.policy, wanted.policy)) return false;
+  if (held.policy.unless && !(wanted.policy.unless && isAmong(held.policy.unless, wanted.policy.unless))) return false;
   switch (held.kind) {
     case 'closed':
       return true;
     case 'filter':
-      return wanted.kind === 'filter' && prints.body(held.policy) === prints.body(wanted.policy);
     case 'check':
-      return wanted.kind === 'check' && prints.check(held.policy) === prints.check(wanted.policy);
+      return wanted.kind === held.kind && passesNoMore(held, wanted, prints);
+    case 'references':
+      return wanted.kind === 'references';
+    case 'mask': {
+      const shown = ({ policy, otherwise }: typeof held) => otherwise && prints.snippet(policy, otherwise);
+      const isAlike = wanted.kind === 'mask' && wanted.column === held.column && shown(held) === shown(wanted);
+      return isAlike && (wanted.aggregated === true || !held.aggregated) && passesNoMore(held, wanted, prints);
+    }
     case 'group size':
       return wanted.kind === 'group size' && held.size >= wanted.size;
     case 'post':
@@ -44,9 +53,43 @@ function implies(held: Restriction, wanted: Restriction, prints: Fingerprints): 
   }
 }
 
-/** Whether every user whom `narrow` exempts is exempted by `wide` too. */
-function exemptsNoMore({ unless: narrow }: Policy, { unless: wide }: Policy): boolean {
-  if (!narrow || !wide) return !narrow;
+/** One way to pass: to be one of these users, with a row that satisfies all these conditions. */
+interface Choice {
+  readonly when?: UserMatch;
+  readonly conditions: readonly string[];
+  /** What the row has satisfied before an update. */
+  readonly before: readonly string[];
+}
+
+function choicesOf(restriction: Restriction, prints: Fingerprints): Choice[] {
+  const { policy } = restriction;
+  const { body, check } = policy;
+  const checks = restriction.kind === 'check' ? restriction : undefined;
+  const print = (snippet: typeof check) => (snippet ? [prints.snippet(policy, snippet)] : []);
+  const own = body.kind === 'where' || body.kind === 'handler' ? [prints.body(policy)] : [];
+  if (checks?.of === 'check') return [{ conditions: print(check), before: own }];
+  if (body.kind === 'allow') return [];
+  if (body.kind !== 'anyOf') return [{ conditions: own, before: own }];
+  return body.alternatives.map((each) => ({
+    when: each.when,
+    conditions: print((checks && each.check) ?? each.where),
+    before: print(each.where),
+  }));
+}
+
+function passesNoMore(held: Restriction, wanted: Restriction, prints: Fingerprints): boolean {
+  // Only among alternatives does it matter to a check which filter its row has passed.
+  const tied = wanted.kind === 'check' && wanted.updates && wanted.of === 'body' && wanted.policy.body.kind === 'anyOf';
+  const isWithin = (narrow: Choice, wide: Choice) =>
+    (!wide.when || (narrow.when !== undefined && isAmong(narrow.when, wide.when))) &&
+    wide.conditions.every((each) => narrow.conditions.includes(each)) &&
+    (!tied || wide.before.every((each) => narrow.before.includes(each)));
+  const wide = choicesOf(wanted, prints);
+  return choicesOf(held, prints).every((narrow) => wide.some((each) => isWithin(narrow, each)));
+}
+
+/** Whether every user whom `narrow` is about is one of `wide` too. */
+function isAmong(narrow: UserMatch, wide: UserMatch): boolean {
   return wide.every(({ path, values }) =>
     narrow.some(
       (each) => each.path.join('.') === path.join('.') && each.values.every((value) => values.includes(value)),

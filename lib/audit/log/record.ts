@@ -1,4 +1,4 @@
-import type { Action, Decision, DecisionUse, Mode, Outcome, Phase } from '../../common/decision';
+import type { Action, AppliedPolicy, Decision, DecisionUse, Mode, Outcome, Phase } from '../../common/decision';
 import type { ErrorCode } from '../../common/errors';
 import type { EngineName } from '../../dialects/dialect';
 import { redact } from './redact';
@@ -27,7 +27,8 @@ export interface LogRecord {
   readonly user?: string | number | null;
   readonly apis: readonly string[];
   readonly uses: readonly LoggedUse[];
-  readonly applied: readonly (LoggedPolicy & { readonly exempt: boolean })[];
+  readonly applied: readonly (LoggedPolicy &
+    Pick<AppliedPolicy, 'exempt' | 'kind' | 'alternatives' | 'via' | 'defaults'>)[];
   readonly setAside: readonly (LoggedPolicy & { readonly by?: string })[];
   readonly uncovered: readonly DecisionUse[];
   readonly functions: readonly string[];
@@ -58,7 +59,10 @@ export function toRecord(decision: Decision, id: unknown, dialect?: EngineName):
     uses: decision.uses.map((each) =>
       each.column === null && PLAIN_COUNT.test(decision.statement) ? { ...use(each), count: true } : use(each),
     ),
-    applied: decision.applied.map((each) => ({ ...about(each), exempt: each.exempt })),
+    applied: decision.applied.map((each) => {
+      const { exempt, kind, alternatives, via, defaults } = each;
+      return { ...about(each), exempt, kind, alternatives, via, defaults };
+    }),
     setAside: decision.setAside.map((each) => ({ ...about(each), by: each.by })),
     uncovered: decision.uncovered.map(use),
     functions: decision.functions,

@@ -5,11 +5,12 @@ import { groupBy, unique } from '../../common/collections';
 import type { Action, Phase } from '../../common/decision';
 import type { BoundRegistry } from '../../policy/bind';
 import { loadHandlers } from '../../policy/handler-modules';
-import type { Policy, Registry } from '../../policy/policy';
+import { grants, isBoundary, type Policy, type Registry } from '../../policy/policy';
 import { handlerFile } from '../../policy/registry';
-import { type Access, ACTIONS, describeUnless, type Level, levelOf, type Restriction } from '../access/access';
+import { type Access, ACTIONS, describeMatch, type Level, levelOf } from '../access/access';
 import { apisOn, type Way, waysTo } from '../access/matrix';
 import { columnsToProbe, describeProbe } from '../access/probes';
+import { describeRestriction, termsOf } from './wording';
 
 /** What one policy does in one cell, in words. */
 export interface Effect {
@@ -48,6 +49,7 @@ export interface PolicyCard {
   readonly phase: Phase;
   readonly actions: readonly Action[];
   readonly apis?: readonly string[];
+  readonly boundary: boolean;
   /** Its keys, as headings and their text. */
   readonly terms: readonly (readonly [heading: string, text: string])[];
   readonly handler?: { readonly module: string; readonly source?: string };
@@ -60,6 +62,7 @@ export interface Report {
   readonly schemas: readonly string[];
   readonly grids: readonly Grid[];
   readonly policies: readonly PolicyCard[];
+  readonly conditions: readonly { readonly head: string; readonly sql: string }[];
   readonly modules: readonly { readonly path: string; readonly source: string }[];
 }
 
@@ -89,10 +92,15 @@ export async function buildReport(registry: Registry, bound: BoundRegistry, note
         phase,
         actions,
         apis,
+        boundary: isBoundary(policy),
         terms: termsOf(policy),
         handler,
       };
     }),
+    conditions: [...registry.conditions.values()].map(({ name, parameters, body }) => ({
+      head: `:${name}${parameters.length > 0 ? `(${parameters.join(', ')})` : ''}`,
+      sql: body.sql.trim(),
+    })),
     modules: paths.map((path) => ({ path: shown(path), source: readFileSync(path, 'utf8') })),
   };
 }
@@ -137,56 +145,32 @@ function isSame(a: Rule, b: Rule): boolean {
   return JSON.stringify(a) === JSON.stringify(b);
 }
 
-function effectsOf({ covered, applied, restrictions }: Access): Effect[] {
+function effectsOf({ covered, applied, restrictions, defaults }: Access): Effect[] {
   if (!covered) return [];
   const restricting = groupBy(restrictions, ({ policy }) => policy);
-  const effects = [...restricting].map(([policy, own]) => ({
-    policy: policy.name,
-    effect: unique(own.map(describeRestriction)).join('; '),
-    unless: describeUnless(policy),
-  }));
-  if (restrictions.some(({ kind }) => kind !== 'post')) return effects;
-  const opening = applied.map(({ bound }) => bound.policy).filter((policy) => !restricting.has(policy));
-  const words = { pre: 'all rows', post: 'not masked' };
-  return [...opening.map(({ name, phase }) => ({ policy: name, effect: words[phase] })), ...effects];
+  const effects = [...restricting]
+    .toSorted(([a], [b]) => boundariesFirst(a, b))
+    .map(([policy, own]) => ({
+      policy: policy.name,
+      effect: unique(own.map(describeRestriction)).join('; '),
+      unless: describeMatch(policy.unless),
+    }));
+  const filled = defaults
+    .slice(0, 1)
+    .map(([{ name }, { sql }]) => ({ policy: name, effect: `the default is ${sql.trim()}` }));
+  const isFiltered = restrictions.some(({ kind, policy }) => kind !== 'post' && grants(policy));
+  const opening = applied.map(({ bound }) => bound.policy).filter((policy) => !isFiltered && !restricting.has(policy));
+  const words = {
+    pre: restrictions.some(({ policy }) => isBoundary(policy)) ? 'all rows within that' : 'all rows',
+    post: 'not masked',
+  };
+  const opened = opening
+    .filter((policy) => !isBoundary(policy))
+    .map(({ name, phase, otherwise }) => ({ policy: name, effect: words[otherwise ? 'post' : phase] }));
+  const bounding = [...restricting.keys()].filter(isBoundary).length;
+  return [...effects.slice(0, bounding), ...opened, ...effects.slice(bounding), ...filled];
 }
 
-function describeRestriction(restriction: Restriction): string {
-  const { body, check, filterable } = restriction.policy;
-  const condition = body.kind === 'where' ? `rows where ${body.sql.trim()}` : 'rows that its handler admits';
-  switch (restriction.kind) {
-    case 'closed':
-      return 'no rows';
-    case 'filter':
-      return condition;
-    case 'check':
-      return check === undefined ? condition : `afterwards ${check.trim()}`;
-    case 'group size':
-      return `groups of ${restriction.size} rows or more`;
-    case 'post':
-      if (!restriction.masks) return 'its handler sees the rows, and may drop or add some';
-      return `its handler may change the value${filterable ? ', but statements may filter and sort on the true one' : ''}`;
-  }
-}
-
-function termsOf(policy: Policy): PolicyCard['terms'] {
-  const { trigger, body, check, masks, needs, filterable } = policy;
-  const texts = (specs: readonly { text: string }[] = []) => specs.map((spec) => spec.text).join(', ');
-  const headings = { fields: 'Any of the columns', together: 'The columns together', aggregate: 'Aggregates' };
-  const aggregate = trigger.kind === 'aggregate' ? trigger : undefined;
-  const terms: [string, string | undefined][] = [
-    [headings[trigger.kind], texts(trigger.columns)],
-    ['Filters the table', trigger.kind === 'together' ? trigger.table?.table : undefined],
-    ['Grouped or filtered by', texts(aggregate?.by)],
-    ['Smallest group', aggregate?.minGroupSize?.toString()],
-    ['Lets through', body.kind === 'allow' ? (body.allow ? 'all rows' : 'no rows') : undefined],
-    ['Condition', body.kind === 'where' ? body.sql.trim() : undefined],
-    ['Afterwards', check?.trim()],
-    ['Spares users whose', describeUnless(policy)],
-    ['Masks', texts(masks)],
-    ['Handler reads', texts(needs)],
-    ['True values', filterable ? 'may be filtered and sorted on' : undefined],
-    ['Handler', body.kind === 'handler' ? body.text : undefined],
-  ];
-  return terms.flatMap(([heading, text]) => (text ? [[heading, text] as const] : []));
+function boundariesFirst(a: Policy, b: Policy): number {
+  return Number(isBoundary(b)) - Number(isBoundary(a));
 }

@@ -29,10 +29,19 @@ const MOST_ABREAST = 5;
 
 /** One page that needs no network. Its content security policy lets only its own script and style run. */
 export function renderReport(report: Report): string {
-  const { file, notes, functions, schemas, grids, policies, modules } = report;
+  const { file, notes, functions, schemas, grids, policies, conditions, modules } = report;
   const cards = new Map(policies.map((card, index) => [card.name, { card, id: `policy-${index + 1}` }]));
   const moduleId = (path: string) => `module-${modules.findIndex((each) => each.path === path) + 1}`;
   const hash = (text: string) => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
+  const cardsOf = (boundary: boolean) =>
+    [...cards.values()]
+      .filter(({ card }) => card.boundary === boundary)
+      .map(({ card, id }) => renderPolicy(card, id, moduleId));
+  const boundaries = cardsOf(true);
+  const follows = [
+    ...policies.flatMap(({ terms }) => terms.map(([, text]) => text)),
+    ...conditions.map(({ sql }) => sql),
+  ].some((text) => /:(readable|updatable|old)\b/.test(text));
   const sections = ACTIONS.map((action) => {
     const [title, lead] = SECTIONS[action];
     const own = grids.filter((grid) => grid.action === action);
@@ -52,6 +61,7 @@ export function renderReport(report: Report): string {
 <h1>Who can access what</h1>
 <p class="soft">From the ${plural(policies.length, 'policy', 'policies')} in <code>${file}</code>. An API is an endpoint of the application.<br>
 In a condition, <code>:user.id</code> is the id of whoever asks. Code inside <code>estrela.unrestricted()</code> is bound by none of this.</p>
+${follows && markup`<p class="soft"><code>:readable(t)</code> is the rows of <code>t</code> that they may read, <code>:updatable(t)</code> those that they may also change, and <code>:old.c</code> a value before a change.</p>`}
 ${notes.map((note) => markup`<p class="note">${note}</p>`)}
 ${schemas.length > 0 && markup`<p class="note">These schemas are copies of one layout, and the policies hold in each of them alike: <code>${schemas.join(', ')}</code>.</p>`}
 ${functions.length > 0 && markup`<p class="note">Any statement may call these stored functions, and what they read is not filtered: <code>${functions.join(', ')}</code>.</p>`}
@@ -61,12 +71,14 @@ ${functions.length > 0 && markup`<p class="note">Any statement may call these st
 <input id="search" type="search" aria-label="Search" placeholder="Search for a column, table, API or policy" hidden>
 <label><input id="reasons" type="checkbox" checked> Show the reasons</label>
 <span id="status" class="soft" role="status"></span>
-<nav>${ACTIONS.map((action) => markup`<a href="#${action}">${SECTIONS[action][0]}</a>`)}<a href="#policies">Policies</a></nav>
+<nav>${boundaries.length > 0 && markup`<a href="#boundaries">Boundaries</a>`}${ACTIONS.map((action) => markup`<a href="#${action}">${SECTIONS[action][0]}</a>`)}<a href="#policies">Policies</a></nav>
 </div>
 <main>
+${boundaries.length > 0 && markup`<section id="boundaries"><h2>Boundaries</h2><p class="soft">These hold through every API and for every aggregate. They grant nothing, and narrow all that follows.</p>\n${boundaries}</section>`}
 ${sections}
 <section id="policies"><h2>Policies</h2>
-${[...cards.values()].map(({ card, id }) => renderPolicy(card, id, moduleId))}</section>
+${cardsOf(false)}</section>
+${conditions.length > 0 && markup`<section id="conditions"><h2>Named conditions</h2>\n${conditions.map(({ head, sql }) => markup`<article class="module"><h3>${head}</h3><pre>${sql}</pre></article>\n`)}</section>`}
 ${
   modules.length > 0 &&
   markup`<section id="modules"><h2>Handler modules</h2>

@@ -1,13 +1,13 @@
 import type { Estrela } from '../../common/api';
 import { EstrelaError, invalidPolicy } from '../../common/errors';
 import { inspectRegistry, throwProblems } from '../../policy/registry';
-import { protect } from '../../protect';
+import { protectWith } from '../../protect';
 import type { Database } from '../database/database';
 import { confine } from './confine';
 import { type CaseResult, runCase } from './run-case';
 import { withSandbox } from './sandbox';
 import { Seeder } from './seeder';
-import { copiedShapes, declaredShapes } from './shapes';
+import { copiedShapes, declaredShapes, withForeignKeys } from './shapes';
 import type { TestCase, TestFile } from './test-file';
 
 export interface TestRun {
@@ -43,7 +43,8 @@ export async function withStage<T>(
   return withSandbox(original, shapes, async ({ database, name, description }) => {
     const seeder = new Seeder(database, await database.catalog(shapes.flatMap((shape) => shape.schema ?? [])), tests);
     const trusting = await confine(database, name);
-    const estrela = protect(database.knex, { policies: tests.policies });
+    const amend = planner && withForeignKeys(planner.inputs.catalog, original?.engine.name === 'postgres');
+    const estrela = protectWith(database.knex, { policies: tests.policies }, amend);
     await estrela.ready().catch((error: unknown) => {
       if (original || !(error instanceof EstrelaError) || !error.problems) throw error;
       const advice =

@@ -90,6 +90,8 @@ export function quoted({ engine }: Database, ...parts: (string | undefined)[]): 
 
 async function createTables(database: Database, shapes: readonly Shape[]): Promise<void> {
   const { ask, engine } = database;
+  // A test file may declare foreign keys, and lists its fixtures in any order.
+  if (engine.name === 'sqlite') await ask('pragma foreign_keys = off');
   for (const schema of unique(shapes.flatMap((shape) => shape.schema ?? [])))
     await ask(`create schema if not exists ${quoted(database, schema)}`);
   for (const { schema, name, columns, keys } of shapes) {

@@ -105,6 +105,14 @@ export async function copiedShapes({ ask, engine }: Database, catalog: Catalog):
   return shapes;
 }
 
+/** The sandbox enforces no foreign key, and `references` has to know of them all the same. Without `schemas` it has only one. */
+export function withForeignKeys(original: Catalog, schemas: boolean): (table: Table) => Table {
+  return (table) => {
+    const keys = original.table(table.name, schemas ? table.schema : undefined)?.foreignKeys ?? [];
+    return { ...table, foreignKeys: keys.map((key) => (schemas ? key : { ...key, schema: table.schema })) };
+  };
+}
+
 function isKey(keys: Table['keys'], column: Column): boolean {
   return keys.some((key) => key.columns[0] === column.name);
 }

@@ -1,7 +1,7 @@
 import type { Ask, Row } from '../../catalog/reader';
 import type { Column, Table, ValueType } from '../../catalog/table';
 import { setOf } from '../../common/collections';
-import { groupRows, keyOf, toDefinitions } from '../catalog-rows';
+import { groupRows, keyOf, toDefinitions, toForeignKeys } from '../catalog-rows';
 import type { Definition } from '../dialect';
 import { readTriggerPrivilege } from './privileges';
 
@@ -39,7 +39,7 @@ export async function readTables(
     return groupRows(await ask(`select ${s} as s, ${t} as t, ${select} where ${where}${rest} ${NO_LIMIT}`), 's', 't');
   };
   const columns = await read(
-    'column_name as name, data_type as type, is_nullable as nullable, extra as extra, column_default as fallback, ' +
+    'column_name as name, data_type as type, column_type as spelled, is_nullable as nullable, extra as extra, column_default as fallback, ' +
       "numeric_precision - numeric_scale as digits, column_type like '%unsigned%' as positive, " +
       'collation_name as coll from information_schema.columns',
     ' order by ordinal_position',
@@ -57,15 +57,33 @@ export async function readTables(
     'event_object_schema',
     'event_object_table',
   ]);
+  const parents = await read(
+    'constraint_name as name, column_name as col, referenced_table_schema as home, referenced_table_name as parent, ' +
+      'referenced_column_name as target from information_schema.key_column_usage',
+    ' and referenced_table_name is not null order by constraint_name, ordinal_position',
+  );
+  // MariaDB's `json` is a `longtext` with a check, which drivers are told of.
+  const mayBeJson =
+    !hidesTriggers && [...columns.values()].some((rows) => rows.some(({ type }) => type === 'longtext'));
+  const checks = mayBeJson
+    ? await read('check_clause as clause from information_schema.check_constraints', '', [
+        'constraint_schema',
+        'table_name',
+      ])
+    : undefined;
+  for (const [key, clauses] of checks ?? [])
+    for (const column of columns.get(key) ?? [])
+      if (clauses.some(({ clause }) => clause === `json_valid(\`${keyOf(column, 'name')}\`)`)) column.spelled = 'json';
   const seesTriggers = hidesTriggers ? await readTriggerPrivilege(ask) : () => true;
-  return [...columns].map(([key, rows]) =>
-    toTable(
+  return [...columns].map(([key, rows]) => ({
+    ...toTable(
       rows,
       kinds.get(key)?.[0] ?? {},
       indexes.get(key) ?? [],
       triggers.has(key) || !seesTriggers(schema, keyOf(rows[0], 't')),
     ),
-  );
+    foreignKeys: toForeignKeys(parents.get(key) ?? []),
+  }));
 }
 
 export async function listSchemas(ask: Ask): Promise<string[]> {
@@ -100,6 +118,7 @@ function toTable(rows: [Row, ...Row[]], info: Row, indexRows: Row[], triggers: b
       name: keyOf(row, 'name'),
       type: TYPES.find(([pattern]) => pattern.test(keyOf(row, 'type')))?.[1] ?? 'other',
       typeName: keyOf(row, 'type').toLowerCase(),
+      fullType: keyOf(row, 'spelled'),
       nullable: keyOf(row, 'nullable') === 'YES',
       hidden: extra.includes('invisible'),
       computed: /on update|(virtual|stored) generated/.test(extra),

@@ -6,6 +6,7 @@ import { type Capability, clip, type Dialect, type Engine, quoteWith } from '../
 import { listSchemas, NO_LIMIT, readDefinitions, readTables } from './catalog';
 import { asColumn, sameTextUnder } from './collations';
 import { language } from './language';
+import { castTo, literal } from './values';
 
 /** In these a byte of a character can be a backslash or a quote. */
 const UNSAFE_CHARSETS = setOf('big5 cp932 gb18030 gbk sjis');
@@ -41,6 +42,10 @@ async function connect(ask: Ask): Promise<Engine> {
     'ordered-conditions',
     'constant-tables',
     'lenient-dates',
+    'faulty-merge-joins',
+    'faulty-bit-expressions',
+    'immediate-foreign-keys',
+    'sequential-assignments',
     'faulty-sorted-updates',
     major * 100 + minor >= 1005 && 'insert-returning',
     major * 100 + minor >= 1003 && 'late-derived-tables',
@@ -59,6 +64,8 @@ async function connect(ask: Ask): Promise<Engine> {
     quote: quoteWith('`'),
     isSameText: sameTextUnder(keyOf(row, 'coll')),
     asColumn,
+    castTo,
+    distinct: ['not (', ' <=> ', ')'],
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables: (asker, schema, name) => readTables(asker, schema, name, major === 0),
     listSchemas,
@@ -84,11 +91,8 @@ async function connect(ask: Ask): Promise<Engine> {
     // The overflow's message prints the expression, and `rand()` keeps it from being evaluated ahead of time.
     raise: (marker) => `~0 + length('${marker}') + (rand() < 0)`,
     keys: {
-      literal: (expression, { type }) => {
-        if (type === 'integer' || type === 'decimal') return `cast(${expression} as char)`;
-        if (type === 'binary') return `concat('x''', hex(${expression}), '''')`;
-        return `concat('_utf8mb4 x''', hex(convert(${expression} using utf8mb4)), '''')`;
-      },
+      literal,
+      anyLiteral: (expression, column) => `ifnull(${literal(expression, column)}, 'NULL')`,
       concat: (expressions) => `concat(${expressions.join(', ')})`,
       rows: '',
     },
@@ -103,5 +107,6 @@ export const mysql: Dialect = {
   language: language(new Set()),
   introspection:
     /^(?:select \* from information_schema\.(?:columns|tables) where table_name = \? and table_schema = (?:\?|database\(\))|show columns from `[^`\\?]+`(?:\.`[^`\\?]+`)?)$/,
+  isMissingParent: ({ code }) => code === 'ER_NO_REFERENCED_ROW' || code === 'ER_NO_REFERENCED_ROW_2',
   isSchemaError: ({ code }) => code === 'ER_BAD_FIELD_ERROR' || code === 'ER_NO_SUCH_TABLE',
 };

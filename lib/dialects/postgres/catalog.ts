@@ -38,7 +38,9 @@ type ColumnRow = [
   fallback: boolean,
   looseCollation: string | null,
   indexed: boolean,
+  fullType: string,
 ];
+type ForeignKeyRow = [schema: string, table: string, pairs: [column: string, target: string][]];
 type KeyRow = [primary: boolean, plain: boolean, columns: string[] | null];
 
 // JSON as text, so that the application's type parsers cannot change what comes back. From version 18 on, a column
@@ -56,12 +58,23 @@ const TABLES = `select n.nspname::text as s, c.relname::text as t, c.relkind::te
         a.attgenerated, a.attidentity <> '', a.atthasdef,
         case when a.attcollation > 100 then (select l.collname from pg_catalog.pg_collation l
           where l.oid = a.attcollation and not l.collisdeterministic) end,
-        a.attnum = any (array(select pg_catalog.unnest(i.indkey) from pg_catalog.pg_index i where i.indrelid = c.oid))) order by a.attnum)
+        a.attnum = any (array(select pg_catalog.unnest(i.indkey) from pg_catalog.pg_index i where i.indrelid = c.oid)),
+        (select case when y.typnamespace = 'pg_catalog'::regnamespace then pg_catalog.format_type(y.oid, a.atttypmod)
+          else y.typnamespace::regnamespace::text || '.' || pg_catalog.quote_ident(y.typname) end
+          from pg_catalog.pg_type y where y.oid = a.atttypid)) order by a.attnum)
       from pg_catalog.pg_attribute a where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped)::text as columns,
     (select pg_catalog.json_agg(pg_catalog.json_build_array(i.indisprimary, i.indpred is null and i.indexprs is null,
         (select pg_catalog.json_agg(a.attname order by a.attnum) from pg_catalog.pg_attribute a
           where a.attrelid = c.oid and a.attnum = any (i.indkey[0:i.indnkeyatts - 1]))) order by i.indexrelid)
       from pg_catalog.pg_index i where i.indrelid = c.oid and i.indisunique and i.indisvalid)::text as keys,
+    (select pg_catalog.json_agg(pg_catalog.json_build_array(
+        (select m.nspname from pg_catalog.pg_namespace m where m.oid = p.relnamespace), p.relname,
+        (select pg_catalog.json_agg(pg_catalog.json_build_array(
+            (select attname from pg_catalog.pg_attribute where attrelid = c.oid and attnum = f.conkey[i]),
+            (select attname from pg_catalog.pg_attribute where attrelid = p.oid and attnum = f.confkey[i])) order by i)
+          from pg_catalog.generate_subscripts(f.conkey, 1) i)) order by f.oid)
+      from pg_catalog.pg_constraint f join pg_catalog.pg_class p on p.oid = f.confrelid
+      where c.relhastriggers and f.conrelid = c.oid and f.contype = 'f' and (f.conparentid = 0 or not p.relispartition))::text as parents,
     (select pg_catalog.json_agg(pg_catalog.json_build_array(pg_catalog.pg_get_expr(i.indexprs, c.oid),
         i.indpred is not null or (c.relhassubclass and c.relkind = 'r') or exists (select from pg_catalog.pg_class k
           join pg_catalog.pg_am m on m.oid = k.relam where k.oid = i.indexrelid and m.amname = 'brin' offset 0)) order by i.indexrelid)
@@ -97,10 +110,11 @@ function toTable(row: Row): Table {
     defaulted: false,
   }));
   const own = parsed<ColumnRow>(row.columns).map(
-    ([name, typeName, notNull, generated, identity, fallback, collation, indexed]): Column => ({
+    ([name, typeName, notNull, generated, identity, fallback, collation, indexed, fullType]): Column => ({
       name,
       type: TYPES[typeName] ?? 'other',
       typeName,
+      fullType,
       // The constraints of a foreign table are not enforced.
       nullable: !notNull || foreign,
       hidden: false,
@@ -122,6 +136,12 @@ function toTable(row: Row): Table {
       plain,
       computed: !plain,
       columns: columns ?? [],
+    })),
+    foreignKeys: parsed<ForeignKeyRow>(row.parents).map(([schema, table, pairs]) => ({
+      schema,
+      table,
+      columns: pairs.map(([column]) => column),
+      targets: pairs.map(([, target]) => target),
     })),
     expressionIndexes: parsed<[string, boolean]>(row.expressions).map(([keys, partial]) => ({ keys, partial })),
     triggers: row.triggers === 'true',

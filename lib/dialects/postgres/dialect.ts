@@ -42,6 +42,9 @@ async function connect(ask: Ask): Promise<Engine> {
     quote,
     isSameText: (a, b) => a === b,
     asColumn: (column, table) => ['coalesce(', `, ${nullOf(column, table)})`],
+    castTo: ({ fullType, typeName }) => ['cast(', ` as ${fullType ?? typeName})`],
+    // Not every type has an equality.
+    distinct: ['cast(', ' as text) is distinct from cast(', ' as text)'],
     // Arrays can be compared only if their types are the very same.
     assertType: (column, table) =>
       BUILT_IN.has(column.typeName)
@@ -83,5 +86,6 @@ export const postgres: Dialect = {
   language: LANGUAGES.standard,
   introspection:
     /^select \* from information_schema\.(?:columns|tables) where table_name = \?(?: and column_name = \?| and table_catalog = current_database\(\))? and table_schema = (?:\?|current_schema\(\))$/,
+  isMissingParent: ({ code }) => code === '23503',
   isSchemaError: ({ code }) => code === '42703' || code === '42P01',
 };

@@ -4,7 +4,7 @@ import { EstrelaError } from '../../common/errors';
 import { DEFAULT_LIMITS } from '../../common/limits';
 import { nest } from '../../sql/read/brackets';
 import { asciiLowerCase, tokenize } from '../../sql/read/lexer';
-import { groupRows, keyOf, toDefinitions } from '../catalog-rows';
+import { groupRows, keyOf, toDefinitions, toForeignKeys } from '../catalog-rows';
 import { type Definition, mentions } from '../dialect';
 import { language, quote } from './language';
 
@@ -46,9 +46,16 @@ export async function readTables(ask: Ask, schema: string): Promise<Table[]> {
       [...bindings, schema],
     );
     if (columns.length === 0) continue;
+    const parents = /\breferences\b/i.test(keyOf(info, 'definition'))
+      ? await ask(
+          'select id as name, `from` as col, ? as home, `table` as parent, `to` as target from pragma_foreign_key_list(?, ?) order by id, seq',
+          [schema, ...bindings],
+        )
+      : [];
     tables.push({
       ...toTable(schema, info, columns, indexes),
       triggers: triggered.has(asciiLowerCase(keyOf(info, 't'))),
+      foreignKeys: toForeignKeys(parents),
       unfilterable: unfilterable.has(info),
     });
   }

@@ -24,6 +24,9 @@ async function connect(ask: Ask): Promise<Engine> {
       if (type === 'text') return collation === undefined ? undefined : ['cast(', ' as text)'];
       return type === 'integer' ? ['cast(', ' as integer)'] : ['cast(', ' as numeric)'];
     },
+    castTo: ({ type }) =>
+      type === 'text' ? ['cast(', ' as text)'] : type === 'float' ? ['cast(', ' as real)'] : ['(', ')'],
+    distinct: ['(', ' is not ', ')'],
     labelOf: (text) => text,
     readTables: async (asker, schema) => {
       const name = find(schema);
@@ -46,6 +49,7 @@ async function connect(ask: Ask): Promise<Engine> {
     raise: (marker) => `json_extract('{}', '${marker}' || substr(random(), 1, 0))`,
     keys: {
       literal: (expression) => `quote(${expression})`,
+      anyLiteral: (expression) => `quote(${expression})`,
       concat: (expressions) => expressions.join(' || '),
       rows: 'values ',
     },
@@ -53,6 +57,7 @@ async function connect(ask: Ask): Promise<Engine> {
       'insert-returning',
       'update-returning',
       'single-writer',
+      'affinities',
       'whole-in-subqueries',
       'exact-storage',
       'transactional-ddl',
@@ -68,6 +73,7 @@ export const sqlite: Dialect = {
   language,
   introspection:
     /^(?:PRAGMA table_info\(`[^`]+`\)|select \* from sqlite_master where type = 'table' and name = \?|PRAGMA foreign_keys)$/i,
+  isMissingParent: ({ message }) => typeof message === 'string' && message.endsWith('FOREIGN KEY constraint failed'),
   isSchemaError: ({ message }) =>
     typeof message === 'string' && /no such (table|column)|has no column named/.test(message),
 };

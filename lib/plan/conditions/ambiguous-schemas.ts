@@ -2,6 +2,7 @@ import type { Table } from '../../catalog/table';
 import type { Problem } from '../../common/errors';
 import type { BoundRegistry } from '../../policy/bind';
 import { isCopy, isDeclared } from '../../policy/declared-schemas';
+import { grants } from '../../policy/policy';
 import { lastName } from '../../sql/tree';
 import type { Condition } from './condition';
 
@@ -13,10 +14,12 @@ function declare(schema: string): string {
 
 /** A table that only `"*"` reaches, though a policy names its like in another schema. */
 export function undeclaredCopy({ catalog, naming }: BoundRegistry, table: Table): Problem | undefined {
-  if (naming(table).length === 0 || naming(table).some((bound) => !bound.everything)) return undefined;
+  const reaching = naming(table);
+  if (reaching.length === 0 || reaching.some((bound) => !bound.everything)) return undefined;
   for (const original of catalog.schemas.flatMap((schema) => schema.table(table.name) ?? [])) {
     const bound = isCopy(table, original, catalog.naming)
-      ? naming(original).find((each) => !each.everything)
+      ? (naming(original).find((each) => !each.everything) ??
+        reaching.find((each) => grants(each.policy) && each.excepted.some((field) => field.table === original)))
       : undefined;
     if (!bound) continue;
     const name = `${table.schema}.${table.name}`;
@@ -29,11 +32,10 @@ export function undeclaredCopy({ catalog, naming }: BoundRegistry, table: Table)
 }
 
 /** A bare name in a condition that finds one table on the search path, while the filtered table has another beside it. */
-export function ambiguousTable(
-  { registry, catalog }: BoundRegistry,
-  { policy, table, analysis, row }: Condition,
-): Problem | undefined {
-  for (const { node, table: found } of analysis.refs.filter((ref) => ref !== row && ref.node.path.length === 1)) {
+export function ambiguousTable({ registry, catalog }: BoundRegistry, condition: Condition): Problem | undefined {
+  const { policy, table, origins = [] } = condition;
+  const refs = [condition, ...origins].flatMap(({ analysis, row }) => analysis.refs.filter((ref) => ref !== row));
+  for (const { node, table: found } of refs.filter((ref) => ref.node.path.length === 1)) {
     const beside = catalog.table(lastName(node.path).text, table.schema);
     // A shared table's condition is about the tenant whose schema is on the path.
     const meant = isDeclared(registry, catalog, found.schema) && catalog.table(table.name) === table;

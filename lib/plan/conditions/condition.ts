@@ -8,8 +8,11 @@ import type { Analysis, TableRef } from '../../sql/analysis';
 import { parseCondition, type Parsed } from '../../sql/read/parse';
 import { Unsupported } from '../../sql/refusal';
 import { analyseCondition } from '../../sql/resolve/analyse';
-import type { Expression, Span } from '../../sql/tree';
+import { type ColumnNode, type Expression, lastName, type Span } from '../../sql/tree';
+import type { Part } from '../template';
+import type { Denial } from '../writes/denial';
 import { type Expected, expectedTypes } from './expected-types';
+import { findMarks, type Mark, OLD, withoutMarks } from './marks';
 
 /** All that a plan is made from, beside the statement and its subject. */
 export interface Inputs {
@@ -23,11 +26,21 @@ export interface Inputs {
 export interface Condition {
   readonly policy: Policy;
   readonly table: Table;
+  /** With its marks. `parsed` has the same offsets, and none. */
+  readonly text: string;
   readonly parsed: Parsed<Expression>;
   readonly analysis: Analysis;
   /** The reference that stands for the filtered row. */
   readonly row?: TableRef;
   readonly expected: ReadonlyMap<number, Expected>;
+  /** The references that are `:readable` or `:updatable`. A condition that goes into a statement has none left. */
+  readonly follows: ReadonlyMap<TableRef, Mark>;
+  /** Each `:old.c`, with its column. */
+  readonly old: ReadonlyMap<ColumnNode, Column>;
+  /** If it holds the conditions of handlers: where each of its placeholders takes its value from. */
+  readonly bindings?: readonly Binding[];
+  /** The conditions as they were written, if it has been put together from named ones. */
+  readonly origins?: readonly Condition[];
   /** It has come to false for this user, whatever the row. */
   readonly never?: boolean;
 }
@@ -38,9 +51,41 @@ export interface Filter {
   readonly condition?: Condition;
   /** For a pre handler's condition: which source holds its bindings. */
   readonly source?: number;
+  /** For a check: the columns whose `:old` may differ from what is stored. */
+  readonly changed?: readonly Column[];
+  /** For a check that no policy spells out: why a row that fails it is denied. */
+  readonly denial?: Denial;
 }
 
-export function compileCondition(text: string, policy: Policy, table: Table, inputs: Inputs): Condition {
+export type Binding = Extract<Part, { kind: 'binding' }>;
+
+interface Reading {
+  /** Without them, it is plain SQL. */
+  readonly marks?: readonly Mark[];
+  /** It sees no row, and `table` only says where its names are sought. */
+  readonly closed?: boolean;
+  /** It is no condition, and gives a value for this column. */
+  readonly valueFor?: Column;
+}
+
+/** Where a filter's placeholder takes its value from. */
+export function bindingOf({ condition, source = 0 }: Filter, index: number): Binding {
+  return condition?.bindings?.[index] ?? { kind: 'binding', source, index };
+}
+
+/** Compiles SQL in which the named conditions have been spelled out. */
+export function compileMarked(text: string, policy: Policy, table: Table, inputs: Inputs): Condition {
+  const marks = findMarks(text, inputs.engine.syntax, inputs.limits);
+  return compileCondition(text, policy, table, inputs, { marks });
+}
+
+export function compileCondition(
+  text: string,
+  policy: Policy,
+  table: Table,
+  inputs: Inputs,
+  { marks = [], closed, valueFor }: Reading = {},
+): Condition {
   const { engine, limits } = inputs;
   const { syntax } = engine;
   const escaped = syntax.features.has('numbered-placeholders') ? text.indexOf('\\?') : -1;
@@ -50,22 +95,42 @@ export function compileCondition(text: string, policy: Policy, table: Table, inp
       escaped,
       'Knex would drop it. Write the operator as a bare ?, and in a pattern use [?].',
     );
-  const parsed = parseCondition(text, syntax, limits);
-  const { analysis, subject } = analyseCondition(text, parsed.tree, table, {
-    language: engine,
-    catalog: catalogFor(table, inputs),
-    limits,
-  });
+  const parsed = parseCondition(withoutMarks(text, marks), syntax, limits);
+  const setting = { language: engine, catalog: catalogFor(table, inputs), limits };
+  const former = marks.some(({ kind }) => kind === 'old') ? OLD : undefined;
+  const { analysis, subject } = analyseCondition(parsed.sql, parsed.tree, closed ? undefined : table, setting, former);
+  const old = [...analysis.sites].flatMap(([node, { relation, output }]) =>
+    relation?.name === OLD ? output.flows.slice(0, 1).map(({ column }) => [node, column] as const) : [],
+  );
   if (analysis.writes.length > 0)
     throw new Unsupported('a write inside a condition', analysis.writes[0]?.node.start ?? 0, 'A condition only reads.');
   return {
     policy,
     table,
+    text,
     parsed,
     analysis,
     row: subject,
-    expected: expectedTypes(text, parsed.tree, analysis, engine),
+    expected: expectedTypes(parsed.sql, parsed.tree, analysis, engine, valueFor),
+    follows: followedRefs(analysis, subject, marks),
+    old: new Map(old),
   };
+}
+
+function followedRefs({ refs }: Analysis, row: TableRef | undefined, marks: readonly Mark[]): Map<TableRef, Mark> {
+  const follows = new Map<TableRef, Mark>();
+  for (const mark of marks.filter(({ kind }) => kind === 'readable' || kind === 'updatable')) {
+    const [span] = mark.args ?? [];
+    const ref = refs.find(
+      (each) => each !== row && each.node.path[0]?.start === span?.start && lastName(each.node.path).end === span?.end,
+    );
+    if (!ref || ref.node.columnAliases) {
+      const advice = `It takes the name of a table, and stands where one does, as in "select id from :${mark.name}(projects) p".`;
+      throw new Unsupported(`":${mark.name}"`, mark.start, advice);
+    }
+    follows.set(ref, mark);
+  }
+  return follows;
 }
 
 /** The catalog as the policies of a table see it: in a declared schema, bare names are sought there first, and never in another tenant's. */

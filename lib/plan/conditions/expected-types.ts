@@ -49,6 +49,7 @@ export function expectedTypes(
   condition: Expression,
   analysis: Analysis,
   engine: Engine,
+  valueFor?: Column,
 ): Map<number, Expected> {
   const inference = new Inference(sql, analysis, engine, new Set(grantingParts(condition, analysis)));
   const clauses = analysis.blocks.flatMap(({ select, joins }) => [
@@ -57,7 +58,8 @@ export function expectedTypes(
     ...joins.map(({ on }) => on),
   ]);
   const items = analysis.blocks.flatMap(({ select }) => select?.items.map((item) => item.expression) ?? []);
-  for (const test of [condition, ...clauses]) if (test) inference.expectTruth(test);
+  if (valueFor) inference.expect(condition, { type: typeOfColumn(valueFor, engine) });
+  for (const test of [valueFor ? undefined : condition, ...clauses]) if (test) inference.expectTruth(test);
   for (const expression of new Set([condition, ...analysis.exposed, ...items])) inference.visit(expression);
   return inference.expected;
 }
@@ -162,7 +164,7 @@ class Inference {
   }
 
   /** What a value is compared with directly counts for more than what surrounds that. */
-  private expect(expression: Expression, expected: Expected): void {
+  expect(expression: Expression, expected: Expected): void {
     for (const leaf of this.alternativesOf(expression))
       if (isBound(leaf) && !this.expected.has(leaf.start)) this.expected.set(leaf.start, expected);
   }

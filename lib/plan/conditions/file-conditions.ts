@@ -1,106 +1,135 @@
-import type { Table } from '../../catalog/table';
-import { EstrelaError, invalidPolicy, type Problem } from '../../common/errors';
-import type { Limits } from '../../common/limits';
-import type { BoundRegistry } from '../../policy/bind';
-import type { Policy, Registry } from '../../policy/policy';
-import { parseCondition } from '../../sql/read/parse';
+import type { Column, ForeignKey, Table } from '../../catalog/table';
+import { invalidPolicy, type Problem } from '../../common/errors';
+import type { Engine } from '../../dialects/dialect';
+import type { BoundPolicy, BoundRegistry } from '../../policy/bind';
+import { type Policy, type Snippet, snippetsOf } from '../../policy/policy';
 import { UnknownName, Unsupported } from '../../sql/refusal';
-import type { Syntax } from '../../sql/syntax';
+import { Chains } from './chains';
 import { compileCondition, type Condition, type Inputs } from './condition';
-
-export type ConditionKey = 'where' | 'check';
-
-/** The conditions that a policy has in the file. */
-export function conditionsOf({ body, check }: Policy): (readonly [ConditionKey, string])[] {
-  return [
-    ...(body.kind === 'where' ? [['where', body.sql] as const] : []),
-    ...(check === undefined ? [] : [['check', check] as const]),
-  ];
-}
-
-/** Says what is wrong with a policy's condition, and throws an error that is not about its SQL again. */
-function conditionProblem(policy: Policy, key: ConditionKey, error: unknown): Problem {
-  if (!(error instanceof EstrelaError)) throw error;
-  if (!(error instanceof Unsupported)) return policy.problem(key, error.message);
-  const advice = error instanceof UnknownName || !error.advice.includes('unrestricted') ? ` ${error.advice}` : '';
-  return policy.problem(
-    key,
-    `In "${key}", cannot read ${error.construct} at position ${error.position ?? 0}.${advice}`,
-  );
-}
-
-/** The conditions of a registry that are not even SQL. It takes no database to tell. */
-export function syntaxProblems({ policies }: Registry, syntax: Syntax, limits: Limits): Problem[] {
-  return policies.flatMap((policy) =>
-    conditionsOf(policy).flatMap(([key, text]) => {
-      try {
-        parseCondition(text, syntax, limits);
-        return [];
-      } catch (error) {
-        return [conditionProblem(policy, key, error)];
-      }
-    }),
-  );
-}
+import { findMarks } from './marks';
+import { Expansion, InNamedCondition } from './named';
+import { describeFault } from './syntax-problems';
 
 type Compiled = { readonly condition: Condition } | { readonly problem: Problem; readonly cause: unknown };
 
-/** The `where` and `check` of the policy file, each compiled once for each table that it is asked of. */
+/** The SQL of the policy file, each piece compiled once for each table that it is asked of. */
 export class FileConditions {
   /** What the conditions name and the database lacks. */
   readonly problems: readonly Problem[];
   /** Schemas that they name and that the catalog does not include. */
   readonly missingSchemas: readonly string[];
-  private readonly compiled = new Map<Table, Map<string, Compiled>>();
+  private readonly compiled = new Map<Table, Map<Snippet | ForeignKey, Map<Column | undefined, Compiled>>>();
+  private readonly faults: unknown[] = [];
+  private readonly chains: Chains;
 
   constructor(
     private readonly inputs: Inputs,
     bound: BoundRegistry,
   ) {
-    const faults = bound.policies.flatMap(({ policy, everything, tables }) =>
-      conditionsOf(policy).flatMap(([key]) => {
-        const isSound = (table: Table) => this.find(policy, key, table) !== undefined;
-        // Under `"*"` a condition has to suit some table. Any other fails when a statement uses it.
-        const all = everything && !inputs.catalog.tables.some(isSound) ? inputs.catalog.tables.slice(0, 1) : [];
-        return [...tables, ...all].map((table) => this.compile(policy, key, table)).filter((each) => 'problem' in each);
-      }),
+    this.chains = new Chains(bound, (...args) => this.find(...args), inputs.limits);
+    const problems = bound.policies.flatMap((each) =>
+      snippetsOf(each.policy).flatMap((snippet) => this.check(each, snippet, bound)),
     );
-    this.problems = [...new Map(faults.map(({ problem }) => [JSON.stringify(problem), problem])).values()];
-    this.missingSchemas = [...this.compiled.values()]
-      .flatMap((each) => [...each.values()])
-      .flatMap((each) => ('cause' in each && each.cause instanceof UnknownName ? each.cause.tables : []))
+    this.problems = [...new Map(problems.map((problem) => [JSON.stringify(problem), problem])).values()];
+    this.missingSchemas = this.faults
+      .flatMap((cause) => (cause instanceof UnknownName ? cause.tables : []))
       .flatMap(({ schema }) => (schema === undefined || inputs.catalog.schema(schema) ? [] : [schema]));
   }
 
-  get(policy: Policy, key: ConditionKey, table: Table): Condition {
-    const compiled = this.compile(policy, key, table);
-    if ('condition' in compiled) return compiled.condition;
-    throw invalidPolicy([compiled.problem], compiled.cause);
+  get engine(): Engine {
+    return this.inputs.engine;
+  }
+
+  /** With `valueFor`, the SQL is a value for that column. */
+  get(policy: Policy, snippet: Snippet, table: Table, valueFor?: Column): Condition {
+    return this.unwrap(this.compile(policy, snippet, table, valueFor), snippet);
   }
 
   /** Undefined if it does not suit the table. */
-  find(policy: Policy, key: ConditionKey, table: Table): Condition | undefined {
-    const compiled = this.compile(policy, key, table);
+  find(policy: Policy, snippet: Snippet, table: Table): Condition | undefined {
+    const compiled = this.compile(policy, snippet, table);
     return 'condition' in compiled ? compiled.condition : undefined;
   }
 
-  private compile(policy: Policy, key: ConditionKey, table: Table): Compiled {
-    const known = this.compiled.get(table) ?? new Map<string, Compiled>();
-    const compiled = known.get(`${key} ${policy.index}`) ?? this.attempt(policy, key, table);
-    this.compiled.set(table, known.set(`${key} ${policy.index}`, compiled));
+  /** Why it does not suit the table. */
+  problemOf(policy: Policy, snippet: Snippet, table: Table): Problem | undefined {
+    const compiled = this.compile(policy, snippet, table);
+    return 'problem' in compiled ? compiled.problem : this.chains.problemOf(compiled.condition, snippet);
+  }
+
+  /** That a foreign key is NULL, or points at a row that the user may read. */
+  reference(policy: Policy, key: ForeignKey, table: Table): Condition {
+    const { engine, catalog } = this.inputs;
+    const { quote } = engine;
+    const parent = catalog.table(key.table, key.schema);
+    const targets =
+      key.targets.length > 0 ? key.targets : ((parent && catalog.primaryKey(parent)) ?? []).map(({ name }) => name);
+    const own = key.columns.map((name) => `${quote(table.name)}.${quote(name)}`);
+    const alias = quote(engine.naming.table(table.name) === 'parent' ? 'target' : 'parent');
+    const theirs = targets.map((name) => `${alias}.${quote(name)}`);
+    const from = `from :readable(${quote(key.schema)}.${quote(key.table)}) as ${alias}`;
+    const points = `exists (select 1 ${from} where ${own.map((name, index) => `${theirs[index] ?? 'null'} = ${name}`).join(' and ')})`;
+    const snippet = { key: 'references', sql: [...own.map((name) => `${name} is null`), points].join(' or ') };
+    return { ...this.unwrap(this.compile(policy, snippet, table, undefined, key), snippet), policy };
+  }
+
+  private unwrap(compiled: Compiled, snippet: Snippet): Condition {
+    if ('problem' in compiled) throw invalidPolicy([compiled.problem], compiled.cause);
+    // Under `"*"`, and for a foreign key, this is the first that is seen of the chain.
+    const problem =
+      compiled.condition.follows.size > 0 ? this.chains.problemOf(compiled.condition, snippet) : undefined;
+    if (problem) throw invalidPolicy([problem]);
+    return compiled.condition;
+  }
+
+  private check(bound: BoundPolicy, snippet: Snippet, { naming }: BoundRegistry): Problem[] {
+    const { policy, everything, tables } = bound;
+    const isReached = (table: Table) => naming(table).some((each) => each.policy === policy);
+    // Under `"*"` a condition has to suit some table. Any other fails when a statement uses it.
+    const candidates = everything ? this.inputs.catalog.tables.filter(isReached) : [];
+    const sample = candidates.find((table) => this.find(policy, snippet, table)) ?? candidates[0];
+    const own = policy.otherwise?.find(({ value }) => value === snippet)?.column;
+    const isMeant = (table: Table) =>
+      !own || table.columns.some((column) => bound.otherwise(table, column) === snippet);
+    return [
+      ...tables.filter((table) => bound.excepted.every((field) => field.column ?? field.table !== table)),
+      ...(sample ? [sample] : []),
+    ]
+      .filter(isMeant)
+      .flatMap((table) => this.problemOf(policy, snippet, table) ?? []);
+  }
+
+  private compile(
+    policy: Policy,
+    snippet: Snippet,
+    table: Table,
+    valueFor?: Column,
+    key: Snippet | ForeignKey = snippet,
+  ): Compiled {
+    const known = this.compiled.get(table) ?? new Map<typeof key, Map<Column | undefined, Compiled>>();
+    const variants = known.get(key) ?? new Map<Column | undefined, Compiled>();
+    const compiled = variants.get(valueFor) ?? this.attempt(policy, snippet, table, valueFor);
+    this.compiled.set(table, known.set(key, variants.set(valueFor, compiled)));
     return compiled;
   }
 
-  private attempt(policy: Policy, key: ConditionKey, table: Table): Compiled {
+  private attempt(policy: Policy, snippet: Snippet, table: Table, valueFor?: Column): Compiled {
+    const { inputs } = this;
     try {
-      const condition = compileCondition(new Map(conditionsOf(policy)).get(key) ?? '', policy, table, this.inputs);
+      const expansion = new Expansion(policy, table, inputs);
+      const text = expansion.expand(snippet.sql);
+      const marks = findMarks(text, inputs.engine.syntax, inputs.limits);
+      const condition = compileCondition(text, policy, table, inputs, { marks, valueFor });
       const placeholder = condition.parsed.parameters.find((token) => token.kind === 'placeholder');
       if (placeholder)
         throw new Unsupported('a placeholder', placeholder.start, 'A condition takes its values as :user.x and :api.');
-      return { condition };
-    } catch (cause) {
-      const problem = conditionProblem(policy, key, cause);
-      return { problem: { ...problem, message: `For the table "${table.name}": ${problem.message}` }, cause };
+      return { condition: { ...condition, origins: expansion.origins } };
+    } catch (error) {
+      const named = error instanceof InNamedCondition ? error : undefined;
+      const [place, cause] = named ? [named.condition.body, named.cause] : [snippet, error];
+      this.faults.push(cause);
+      const message = `For the table "${table.name}": ${describeFault(place, cause)}`;
+      return { problem: policy.problem(snippet.key, message, place.line), cause };
     }
   }
 }

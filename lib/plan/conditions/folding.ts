@@ -3,7 +3,7 @@ import type { Subject } from '../../context/subject';
 import { type Expression, isOperation, unbracketed } from '../../sql/tree';
 import type { Assumptions } from '../assumptions';
 import { type Attribute, attributeValue } from './bound-values';
-import { compileCondition, type Condition, type Inputs } from './condition';
+import { compileMarked, type Condition, type Inputs } from './condition';
 import { attributeAt } from './render';
 import { type UserTest, UserTests } from './user-tests';
 
@@ -68,7 +68,7 @@ class Folder {
     const folded =
       rest === true
         ? undefined
-        : { ...compileCondition(rest || '1 = 0', condition.policy, condition.table, inputs), never: rest === false };
+        : { ...compileMarked(rest || '1 = 0', condition.policy, condition.table, inputs), never: rest === false };
     if (this.folded.size >= inputs.limits.cacheEntries) this.folded.clear();
     this.folded.set(verdicts, folded);
     return folded;
@@ -79,7 +79,7 @@ class Folder {
     const verdict = verdicts.get(node);
     if (verdict === 't' || verdict === 'f') return verdict === 't';
     const logical = verdict === undefined ? branchesOf(node) : undefined;
-    if (!logical) return this.condition.parsed.sql.slice(node.start, node.end);
+    if (!logical) return this.condition.text.slice(node.start, node.end);
     const decisive = logical.operator === 'or';
     const rests = logical.operands
       .map((operand) => this.restOf(operand, verdicts))

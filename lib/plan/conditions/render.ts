@@ -1,14 +1,15 @@
 import type { Column } from '../../catalog/table';
 import { type Engine, qualifiedName } from '../../dialects/dialect';
-import { type Analysis, type Relation, sameColumn } from '../../sql/analysis';
+import { type Analysis, sameColumn } from '../../sql/analysis';
 import type { Token } from '../../sql/read/lexer';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
-import { type Expression, lastName, unbracketed } from '../../sql/tree';
+import { type Expression, unbracketed } from '../../sql/tree';
 import { Edits, Rank } from '../edits';
 import { guardUnions } from '../rows/guard-unions';
-import { type Part, sql } from '../template';
+import { joinParts, type Part, sql } from '../template';
 import { type Attribute, attributeOf } from './bound-values';
-import type { Condition, Filter } from './condition';
+import { bindingOf, type Condition, type Filter } from './condition';
+import { type Naming, qualify } from './qualify';
 
 /** Writes a policy's condition into a statement. */
 
@@ -22,10 +23,14 @@ export interface Placement {
   readonly locks?: boolean;
   /** It is asked of a few rows, each by itself. */
   readonly fewRows?: boolean;
+  /** It may stand in the merge of an upsert. */
+  readonly merges?: boolean;
   /** Of one at most. */
   readonly oneRow?: boolean;
   /** The values of a row that no table holds, which stand in for its columns. */
   readonly values?: ReadonlyMap<Column, readonly Part[]>;
+  /** The value that a column had before the write. */
+  readonly old?: (column: Column) => Part[];
   /** A condition that keeps the rows just written out of the subqueries on their own table. */
   readonly except?: (qualifier: string) => Part[];
 }
@@ -39,17 +44,47 @@ export function lockSubqueries(edits: Edits, { blocks }: Analysis): void {
 /** All filters as one condition. */
 export function renderFilters(filters: readonly Filter[], placement: Placement, engine: Engine): Part[] {
   if (filters.some((filter) => !filter.condition)) return ['1 = 0'];
-  const distinct = new Map(filters.map((filter) => [filter.source ?? filter.condition?.parsed.sql, filter]));
-  return [...distinct.values()].flatMap(({ condition, source }, index) =>
-    condition ? sql`${index > 0 ? ' and ' : ''}(${render(condition, source ?? 0, placement, engine)})` : [],
+  return joinParts(
+    distinctFilters(filters).map((filter) => sql`(${render(filter, placement, engine)})`),
+    ' and ',
   );
 }
 
-/** Qualifies every name, so that nothing in the statement around the condition can capture one. */
-function render(condition: Condition, source: number, placement: Placement, engine: Engine): Part[] {
+export function distinctFilters(filters: readonly Filter[]): Filter[] {
+  const keyOf = ({ source, condition }: Filter) => JSON.stringify([source, condition?.text, condition?.bindings]);
+  return [...new Map(filters.map((filter) => [keyOf(filter), filter])).values()];
+}
+
+function namingOf(condition: Condition, { changed = [] }: Filter, placement: Placement, engine: Engine): Naming {
+  const { name, qualifier, except, locks, values, old } = placement;
+  return {
+    name,
+    qualifier,
+    tableOf: ({ table }, isAliased) => {
+      if (!except || table !== condition.table) return undefined;
+      const stored = qualifiedName(engine, table);
+      const alias = isAliased ? '' : ` as ${engine.quote(table.name)}`;
+      return sql`(select * from ${stored} where ${except(stored)}${locks ? SHARE : ''})${alias}`;
+    },
+    columnOf: (node) => {
+      const former = condition.old.get(node);
+      const column = former ?? sameColumn(condition.analysis.sites.get(node)?.output)?.column;
+      if (!former) return column && values?.get(column);
+      if (!changed.includes(former)) return [`${qualifier}.${engine.quote(former.name)}`];
+      if (old) return old(former);
+      throw new RangeError(`The old value of "${former.name}" is not at hand.`);
+    },
+  };
+}
+
+/** One filter's condition, or the expression that it holds in place of one. */
+export function render(filter: Filter, placement: Placement, engine: Engine): Part[] {
+  const { condition } = filter;
+  if (!condition) return ['1 = 0'];
+  if (condition.follows.size > 0) throw new RangeError('A followed table has not been filtered.');
   const { parsed, analysis, policy } = condition;
   const edits = new Edits(parsed.sql);
-  qualifyColumns(edits, condition, placement, engine, qualifyTables(edits, condition, placement, engine));
+  qualify(edits, condition, namingOf(condition, filter, placement, engine), engine);
   guardUnions(edits, analysis, engine);
   if (placement.locks) lockSubqueries(edits, analysis);
 
@@ -57,10 +92,7 @@ function render(condition: Condition, source: number, placement: Placement, engi
   for (const token of parsed.parameters) {
     const expected = condition.expected.get(token.start);
     if (token.kind === 'attribute') bindAttribute(edits, token, condition, engine);
-    else
-      edits.replace(token, [
-        { kind: 'binding', source, index: index++, handler: expected && { policy, engine, expected } },
-      ]);
+    else edits.replace(token, [{ ...bindingOf(filter, index++), handler: expected && { policy, engine, expected } }]);
   }
   if (placement.fewRows && engine.capabilities.has('whole-in-subqueries'))
     lookUpMembers(
@@ -68,59 +100,11 @@ function render(condition: Condition, source: number, placement: Placement, engi
       parsed.tree,
       placement.oneRow && engine.capabilities.has('semi-joins') ? ` ${engine.fence}` : '',
     );
-  return edits.render(parsed.tree);
-}
-
-/** Returns the new aliases of the relations that went by the filtered table's name. */
-function qualifyTables(
-  edits: Edits,
-  condition: Condition,
-  placement: Placement,
-  engine: Engine,
-): Map<Relation, string> {
-  const { quote, naming } = engine;
-  const aliases = new Map<Relation, string>();
-  for (const relation of condition.analysis.blocks.flatMap((block) => block.relations)) {
-    const { node, ref, name } = relation;
-    if (!node || node.kind === 'join' || name === undefined) continue;
-    if (naming.column(name) === naming.column(placement.name))
-      aliases.set(relation, `${RESERVED_PREFIX}${aliases.size + 1}`);
-    const alias = aliases.get(relation);
-    if (alias !== undefined && node.alias) edits.replace(node.alias, [alias]);
-    else if (alias !== undefined)
-      edits.insert(node.kind === 'table' ? lastName(node.path).end : node.end, Rank.CloseConjunct, [` as ${alias}`]);
-    if (!ref) continue;
-    const path = { start: ref.node.path[0]?.start ?? 0, end: lastName(ref.node.path).end };
-    const table = qualifiedName(engine, ref.table);
-    if (placement.except && ref.table === condition.table) {
-      const named = node.alias || alias !== undefined ? '' : ` as ${quote(name)}`;
-      edits.replace(
-        path,
-        sql`(select * from ${table} where ${placement.except(table)}${placement.locks ? SHARE : ''})${named}`,
-      );
-    } else edits.replace(path, [table]);
-  }
-  return aliases;
-}
-
-function qualifyColumns(
-  edits: Edits,
-  { analysis, row }: Condition,
-  placement: Placement,
-  { quote }: Engine,
-  aliases: ReadonlyMap<Relation, string>,
-): void {
-  for (const [node, { relation, output }] of analysis.sites) {
-    if (relation?.name === undefined || (!relation.ref && !aliases.has(relation))) continue;
-    const qualifier = relation.ref === row ? placement.qualifier : (aliases.get(relation) ?? quote(relation.name));
-    const column = relation.ref?.node.columnAliases ? undefined : sameColumn(output)?.column;
-    const value = column && relation.ref === row ? placement.values?.get(column) : undefined;
-    edits.replace(node, value ?? [`${qualifier}.${quote(column?.name ?? lastName(node.path).text)}`]);
-  }
-  for (const [name, relation] of analysis.rowNames) {
-    const qualifier = relation.ref === row ? quote(placement.name) : aliases.get(relation);
-    if (qualifier !== undefined) edits.replace(name, [qualifier]);
-  }
+  const joins =
+    placement.merges &&
+    engine.capabilities.has('faulty-merge-joins') &&
+    analysis.blocks.some((block) => block.joins.length > 0);
+  return joins ? sql`(select ${edits.render(parsed.tree)})` : edits.render(parsed.tree);
 }
 
 /** Turns `x in (select …)` into a lookup of `x`. Only under `and` and `or` is that the same, where NULL fails as false does. */

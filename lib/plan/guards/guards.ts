@@ -40,8 +40,13 @@ export class Guards {
   ) {
     const { analysis, edits } = rewriter;
     const setting = { language: engine, catalog, limits };
-    this.hazards = new Hazards(edits.text, analysis, setting, assumptions.askBinding, (node) =>
-      this.conditions.isProbed(node),
+    this.hazards = new Hazards(
+      edits.text,
+      analysis,
+      setting,
+      assumptions.askBinding,
+      (node) => this.conditions.isProbed(node),
+      ({ ref, column }) => rewriter.isMasked(ref, column),
     );
     this.visibility = new Visibility(rewriter, this.hazards, filters, extra);
     const probes = new Probes(rewriter, this.hazards);

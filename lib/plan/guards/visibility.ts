@@ -150,16 +150,22 @@ export class Visibility {
 
   private isTestable(ref: TableRef, place: Place): boolean {
     if (ref.node.columnAliases || (mayBeEmpty(ref, place) && !this.witnessOf(ref))) return false;
-    // A derived table has only the columns of `*`, and is a row of another type.
+    // A derived table has only the columns of `*`, with their masks, and is a row of another type.
     const needsTable = ({ condition }: Filter) =>
-      condition && columnsRead(condition, condition.parsed.tree).some(({ hidden }) => hidden);
+      condition &&
+      columnsRead(condition, condition.parsed.tree).some(
+        (column) => column.hidden || this.rewriter.isMasked(ref, column),
+      );
     return !this.rewriter.wrapped.has(ref) || !this.filters.get(ref)?.some(needsTable);
   }
 
   /** A column that is NULL only on the empty side of an outer join. A composite value and a zero date can be taken for NULL. */
   private witnessOf(ref: TableRef): Column | undefined {
     const { kind, columns } = ref.table;
-    const solid = kind === 'view' ? [] : columns.filter(({ nullable, fallible }) => !nullable && !fallible);
+    const solid =
+      kind === 'view'
+        ? []
+        : columns.filter((column) => !column.nullable && !column.fallible && !this.rewriter.isMasked(ref, column));
     const plain = solid.find(({ hidden, type }) => !hidden && type !== 'other' && type !== 'time');
     return (
       plain ??

@@ -12,9 +12,13 @@ import { ExtraColumns } from '../extra-columns';
  */
 
 /** The columns that are NULL in no stored row, the key first. A view's constraints are only inferred. */
-function witnessesOf({ catalog }: Rewriter, { table }: TableRef): Column[] {
+function witnessesOf(rewriter: Rewriter, ref: TableRef): Column[] {
+  const { catalog } = rewriter;
+  const { table } = ref;
   if (table.kind === 'view') return [];
-  const solid = table.columns.filter((column) => !column.nullable && !column.hidden && !column.fallible);
+  const solid = table.columns.filter(
+    (column) => !column.nullable && !column.hidden && !column.fallible && !rewriter.isMasked(ref, column),
+  );
   return [...solid.filter((column) => catalog.identity(table)?.includes(column)), ...solid];
 }
 

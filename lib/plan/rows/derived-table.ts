@@ -1,15 +1,17 @@
-import type { Column } from '../../catalog/table';
+import { type Column, visibleColumns } from '../../catalog/table';
 import { sameColumn, type TableRef } from '../../sql/analysis';
 import type { Hazards } from '../../sql/hazards/hazards';
 import { Unsupported } from '../../sql/refusal';
 import { type ColumnNode, conjuncts, type Expression, isOperation, lastName, type Span } from '../../sql/tree';
+import { Rank } from '../edits';
+import { isAggregatedAsStored, valueAt } from '../masks/substitution';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql } from '../template';
 
 /** Comparisons that NULL fails, so that they can be applied early on either side of an outer join. */
 const STRICT = /^(=|<|<=|>|>=|in|between,between and)$/;
 
-function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
+export function isGroupedByKey({ engine }: Rewriter, ref: TableRef): boolean {
   const grouped = ref.block.grouped.filter((flow) => flow.ref === ref).map((flow) => flow.column.name);
   const key = ref.table.keys.find((each) => each.primary)?.columns;
   return (
@@ -25,7 +27,7 @@ interface Derivation {
   readonly needed: readonly Column[];
 }
 
-/** Replaces a table by the derived table of its visible rows, and mends what that would break. */
+/** Replaces a table by the derived table of its visible rows and values, and mends what that would break. */
 export function derive(
   rewriter: Rewriter,
   ref: TableRef,
@@ -33,7 +35,10 @@ export function derive(
   { hazards, nodes, needed }: Derivation,
 ): void {
   const { engine, edits, catalog } = rewriter;
-  const fenced = hazards !== undefined;
+  const masked = [...(rewriter.masks.get(ref)?.keys() ?? [])];
+  const fenced =
+    hazards !== undefined ||
+    (engine.capabilities.has('faulty-bit-expressions') && masked.some(({ typeName }) => typeName === 'bit'));
   const { node, block, table } = ref;
   const name = rewriter.placement(ref).qualifier;
 
@@ -48,11 +53,19 @@ export function derive(
   if (unlisted[0] && ref.starred)
     throw new Unsupported(`"${unlisted[0].name}" beside "*" on a filtered table here`, node.start, 'List the columns.');
   const marker = rewriter.markers.get(ref);
-  const columns = [
-    '*',
-    ...unlisted.map((column) => `${name}.${engine.quote(column.name)} as ${engine.quote(column.name)}`),
-    ...(marker === undefined ? [] : [`1 as ${marker}`]),
-  ].join(', ');
+  const itemOf = (column: Column) =>
+    sql`${valueAt(rewriter, ref, catalog.column(table, column.name) ?? column, false)} as ${engine.quote(column.name)}`;
+  const stored = storedArguments(rewriter, ref, nodes);
+  const columns = joinParts(
+    [
+      ...(masked.length > 0 ? visibleColumns(table).map(itemOf) : [['*']]),
+      ...unlisted.map(itemOf),
+      ...[...stored.values()].map(([column, alias]) => [`${name}.${engine.quote(column.name)} as ${alias}`]),
+      ...(marker === undefined ? [] : [[`1 as ${marker}`]]),
+    ],
+    ', ',
+  );
+  for (const [each, [, alias]] of stored) edits.replace(each, [`${name}.${alias}`]);
 
   // A derived table has no schema.
   for (const each of nodes)
@@ -64,7 +77,7 @@ export function derive(
     ...(conditions.length > 0 ? conditions : [['1 = 1']]),
     ...(hazards ? earlyConditions(rewriter, hazards, ref) : []),
   ];
-  const stored = `${node.only ? 'only ' : ''}${node.path.map((part) => edits.original(part)).join('.')}${node.alias ? ` as ${name}` : ''}`;
+  const source = `${node.only ? 'only ' : ''}${node.path.map((part) => edits.original(part)).join('.')}${node.alias ? ` as ${name}` : ''}`;
   const hints = node.hints ? ` ${edits.original(node.hints)}` : '';
   const lock = block.lock && engine.capabilities.has('shallow-locks') ? ` ${edits.original(block.lock)}` : '';
   const renames = node.columnAliases
@@ -72,10 +85,39 @@ export function derive(
     : '';
   edits.replace(
     node,
-    sql`(select ${columns} from ${stored}${hints} where ${joinParts(all, ' and ')}${fenced ? ` ${engine.fence}` : ''}${lock}) as ${name}${renames}`,
+    sql`(select ${columns} from ${source}${hints} where ${joinParts(all, ' and ')}${fenced ? ` ${engine.fence}` : ''}${lock}) as ${name}${renames}`,
   );
 
+  keepSpellings(rewriter, ref, nodes);
   if (isGroupedByKey(rewriter, ref)) groupByUsedColumns(rewriter, ref, nodes);
+}
+
+/** MariaDB names a table's column as the statement spells it, and a derived table's as that does. */
+function keepSpellings({ analysis, engine, edits }: Rewriter, ref: TableRef, nodes: readonly ColumnNode[]): void {
+  const { features } = engine.syntax;
+  if (!features.has('labels-from-text') || features.has('declared-labels')) return;
+  for (const { expression, alias, end } of analysis.blocks.flatMap(({ select }) => select?.items ?? [])) {
+    const spelled =
+      !alias && expression.kind === 'column' && nodes.includes(expression) ? lastName(expression.path).text : undefined;
+    if (spelled !== undefined && !ref.table.columns.some(({ name }) => name === spelled))
+      edits.insert(end, Rank.Label, [` as ${engine.quote(spelled)} `]);
+  }
+}
+
+/** The arguments of the aggregates that may read a masked column as it is stored, each with that column and a name for it. */
+function storedArguments(
+  rewriter: Rewriter,
+  ref: TableRef,
+  nodes: readonly ColumnNode[],
+): Map<ColumnNode, readonly [Column, string]> {
+  return new Map(
+    nodes.flatMap((node) => {
+      const column = sameColumn(rewriter.analysis.sites.get(node)?.output)?.column;
+      return column && isAggregatedAsStored(rewriter, ref, node, column)
+        ? [[node, [column, rewriter.freshName()]] as const]
+        : [];
+    }),
+  );
 }
 
 /** A derived table has no key that would settle its other columns. */
@@ -101,7 +143,7 @@ function earlyConditions(rewriter: Rewriter, hazards: Hazards, ref: TableRef): P
     const [first, ...rest] = conjunct.operands;
     const site = first?.kind === 'column' ? rewriter.analysis.sites.get(first) : undefined;
     const flow = site?.relation?.ref === ref ? sameColumn(site.output) : undefined;
-    if (!first || !flow || !rest.every(isConstant)) return [];
+    if (!first || !flow || rewriter.isMasked(ref, flow.column) || !rest.every(isConstant)) return [];
     return [
       sql`${rewriter.column(ref, flow.column)}${rewriter.untouched.render({ start: first.end, end: conjunct.end })}`,
     ];

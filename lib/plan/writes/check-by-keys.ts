@@ -40,13 +40,12 @@ export function planCheckByKeys(rewriter: Rewriter, rules: TargetRules): CheckBy
   const stored = new StoredRows(rewriter, rules);
   const edits = rewriter.edits.copy();
   const merge = node.kind === 'insert' ? node.merge : undefined;
-  const tracking =
-    merge &&
-    (!sqlite
-      ? trackByVariable(rewriter, edits, rules, merge)
-      : checksDiffer(rules)
-        ? trackByTrigger(stored)
-        : undefined);
+  const isLogged = stored.old.length > 0 || (merge !== undefined && checksDiffer(rules));
+  const tracking = sqlite
+    ? isLogged
+      ? trackByTrigger(stored)
+      : undefined
+    : merge && trackByVariable(rewriter, edits, rules, merge, stored);
   const replace = displaces(node, main.written) ? planReplace(rewriter, edits, rules, stored) : undefined;
 
   const counter = sqlite ? undefined : ref.table.columns.find((column) => column.autoIncrement);
@@ -73,7 +72,7 @@ export function planCheckByKeys(rewriter: Rewriter, rules: TargetRules): CheckBy
 function checksDiffer({ main, conflict }: TargetRules): boolean {
   const same =
     main.checks.length === conflict?.checks.length &&
-    main.checks.every((check, index) => check.policy === conflict.checks[index]?.policy);
+    main.checks.every((check, index) => check.condition === conflict.checks[index]?.condition);
   return !same || main.checks.some(readsOwnTable);
 }
 
@@ -94,7 +93,7 @@ function givenIds(
   const position = written.columns.indexOf(counter);
   if (position < 0) return () => () => false;
   const indexes = bindingIndexes(analysed.parsed.parameters);
-  const cells = written.rows?.map((row) => constantOf(row[position], indexes, 0));
+  const cells = written.rows?.map((row) => constantOf(row[position], indexes));
   return (values) => {
     const given = cells?.map((cell) => cell(values));
     if (!given || given.some((value) => typeof value === 'symbol')) return () => true;

@@ -12,7 +12,7 @@ import type { TargetRules } from './target-rules';
 export interface CheckByLocking {
   readonly method: 'locking';
   readonly stored: StoredRows;
-  /** Locks the rows that the update would reach, and selects each one's key `k` and the key that it is `moved` to. */
+  /** Locks the rows that the update would reach, and selects each one's key `k`, the key that it is `moved` to, and what it `was`. */
   readonly reach: Template;
   readonly moves: boolean;
   /** The update, with a slot for the condition that confines it to those rows. */
@@ -49,7 +49,7 @@ export function planCheckByLocking(
   const ctes = locking.render({ start: node.start, end: node.verb.start });
   const rest = locking.render({ start: endOfSet(node), end: node.end });
   const limit = node.limits.length === 0 ? engine.allRows : '';
-  const reach = sql`${ctes}select ${stored.literal(qualifier)} as k, ${moves ? next : ['null']} as moved from ${locking.render(node.tables)} ${rest}${limit} for update`;
+  const reach = sql`${ctes}select ${stored.literal(qualifier)} as k, ${moves ? next : ['null']} as moved, ${stored.old.length > 0 ? stored.oldLiteral(qualifier) : 'null'} as was from ${locking.render(node.tables)} ${rest}${limit} for update`;
 
   const update = missorts ? byKeysAlone(rewriter, node) : confined(rewriter, node, node.end);
   return {

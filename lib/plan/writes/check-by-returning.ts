@@ -1,4 +1,4 @@
-import type { Table } from '../../catalog/table';
+import type { Column, Table } from '../../catalog/table';
 import { qualifiedName } from '../../dialects/dialect';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { Filter } from '../conditions/condition';
@@ -6,7 +6,9 @@ import { renderFilters } from '../conditions/render';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { type Part, sql, Template } from '../template';
-import { type Denial, Denials, uncheckable } from './denials';
+import type { Denial } from './denial';
+import { Denials, uncheckable } from './denials';
+import { inSnapshot, OLD_ROW, oldColumns } from './old-values';
 import { ADDED, addReturning } from './returning';
 import { feeds } from './self-reference';
 import type { TargetRules } from './target-rules';
@@ -29,8 +31,18 @@ function verdictOf(
   pass?: string,
 ): Part[] {
   const { ref, main, conflict } = rules;
-  const placement = { ...rewriter.placement(ref), fewRows: true };
-  const verdict = (checks: TargetRules['visible']) => denials.verdict(checks, ref.table, () => [placement], fail, pass);
+  const old = ({ name }: Column) => [
+    `(select ${OLD_ROW}.${rewriter.engine.quote(name)} ${inSnapshot(rewriter, rules)})`,
+  ];
+  const placement = { ...rewriter.placement(ref), fewRows: true, old };
+  const verdict = (checks: TargetRules['visible']) => {
+    const judged = denials.verdict(checks, ref.table, () => [placement], fail, pass);
+    if (!ref.table.triggers || !checks.some(({ changed }) => changed)) return judged;
+    const lost = denials.add({
+      why: `A row of "${ref.table.name}" is stored under another key than it had, so its check cannot compare the two.`,
+    });
+    return sql`case when exists (select 1 ${inSnapshot(rewriter, rules)}) then ${judged} else ${(fail ?? String)(lost)} end`;
+  };
   if (!conflict || ref.table.kind !== 'table') return verdict([...main.checks, ...(conflict?.checks ?? [])]);
   return sql`case when ${placement.qualifier}.xmax = 0 then ${verdict(main.checks)} else ${verdict(conflict.checks)} end`;
 }
@@ -47,7 +59,7 @@ function fedChecks({ write, main, conflict }: TargetRules): Filter[] {
   return path?.checks.filter((check) => feeds(check, path.written)) ?? [];
 }
 
-/** A select for the verdicts on rows as they now stand, which it finds by the addresses bound as its last source. */
+/** A select for the verdicts on rows as they now stand, which it finds by the addresses in its last source. Their old values come with those. */
 function planRecheck({ engine }: Rewriter, rules: TargetRules, denials: Denials): Template | undefined {
   const checks = fedChecks(rules);
   if (checks.length === 0) return undefined;
@@ -58,8 +70,14 @@ function planRecheck({ engine }: Rewriter, rules: TargetRules, denials: Denials)
       'its check reads the same view, whose rows cannot be found again. Write to the table.',
     );
   const row = `${RESERVED_PREFIX}row`;
-  const verdict = denials.verdict(checks, table, () => [{ name: row, qualifier: row, fewRows: true }]);
-  const [places, addresses] = [0, 1].map((index) => ({ kind: 'binding', source: -1, index }) as const) as [Part, Part];
+  const [places, addresses, olds] = [0, 1, 2].map((index) => ({ kind: 'binding', source: -1, index }) as const) as [
+    Part,
+    Part,
+    Part,
+  ];
+  const old = ({ name }: Column) =>
+    sql`(pg_catalog.jsonb_populate_record(null::${qualifiedName(engine, table)}, ${olds}::jsonb -> (${addressOf(row)}))).${engine.quote(name)}`;
+  const verdict = denials.verdict(checks, table, () => [{ name: row, qualifier: row, fewRows: true, old }]);
   const from = `${qualifiedName(engine, table)} as ${row}`;
   return new Template(
     sql`select ${verdict} as verdict from ${from} where ctid = any (${places}::tid[]) and ${addressOf(row)} = any (${addresses}::text[])`,
@@ -83,6 +101,10 @@ export function planCheckByReturning(rewriter: Rewriter, rules: TargetRules): Ch
     [ADDED.verdict]: verdictOf(rewriter, rules, denials),
     [ADDED.shown]: shownOf(rewriter, rules),
     ...(recheck && { [ADDED.address]: [`case when ${merged} then ${addressOf(qualifier)} end`] }),
+    ...(recheck &&
+      oldColumns(rules).length > 0 && {
+        [ADDED.old]: [`(select pg_catalog.to_jsonb(${OLD_ROW}.*)::text ${inSnapshot(rewriter, rules)})`],
+      }),
   });
   return {
     method: 'returning',

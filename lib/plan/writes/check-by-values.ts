@@ -7,7 +7,8 @@ import type { Edits } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { bindingIndexes } from '../statement';
 import { type Part, sql, Template, type Values } from '../template';
-import { type Denial, Denials } from './denials';
+import type { Denial } from './denial';
+import { Denials } from './denials';
 import { givenRows, givenValues, judgeInCell, ROW, rowsOf, selectRows } from './insert-values';
 import { constantOf, isStoredAsGiven } from './proof';
 import { ADDED, addReturning } from './returning';
@@ -107,7 +108,7 @@ export function planCheckByValues(rewriter: Rewriter, rules: TargetRules): Check
 
   const indexes = bindingIndexes(analysed.parsed.parameters);
   const operands = cells.flatMap((row) =>
-    columns.flatMap((column, index) => (row[index] ? [[column, constantOf(row[index], indexes, 0)] as const] : [])),
+    columns.flatMap((column, index) => (row[index] ? [[column, constantOf(row[index], indexes)] as const] : [])),
   );
   return {
     method: 'values',

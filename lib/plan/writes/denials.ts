@@ -5,13 +5,12 @@ import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { Filter } from '../conditions/condition';
 import { type Placement, renderFilters } from '../conditions/render';
 import { type Part, sql } from '../template';
-
-export type Denial = readonly [why: string, policy?: string];
+import type { Denial } from './denial';
 
 /** What the error of a statement that fails itself has in its message, before the number of the denial. */
 export const DENIAL_MARKER = `${RESERVED_PREFIX}denied_`;
 
-export function denied(why: string, policy?: string): EstrelaError {
+export function denied({ why, policy }: Denial): EstrelaError {
   return new EstrelaError(
     'WRITE_DENIED',
     printable(`${why} Nothing was written.`),
@@ -19,9 +18,9 @@ export function denied(why: string, policy?: string): EstrelaError {
   );
 }
 
-export function failedCheck({ policy }: Filter, table: Table): Denial {
+export function failedCheck({ policy, denial }: Filter, table: Table): Denial {
   const why = `A row of "${table.name}" would fail the check of the policy "${policy?.name ?? ''}". Write only rows that satisfy it.`;
-  return [why, policy?.name];
+  return denial ?? { why, policy: policy?.name };
 }
 
 /** A write that may be allowed, but whose check cannot be made safe. */

@@ -17,7 +17,7 @@ export interface MergeTracking {
   /** Statements to run before the write, and after it. */
   readonly before: readonly string[];
   readonly after: readonly string[];
-  /** Selects each row's key `k` and its `outcome`. Without it, the digests in `returning` tell. */
+  /** Selects each row's key `k`, its `outcome` and what it `was`, in order. Without it, the digests in `returning` tell. */
   readonly log?: string;
   readonly returning: Readonly<Record<string, readonly Part[]>>;
 }
@@ -54,18 +54,31 @@ export function guardMerge(rewriter: Rewriter, rules: TargetRules, merge: Merge,
 }
 
 /** On MariaDB the merge leaves a digest of the old values in a variable, which `returning` reads and clears for each row. */
-export function trackByVariable(rewriter: Rewriter, edits: Edits, rules: TargetRules, merge: Merge): MergeTracking {
+export function trackByVariable(
+  rewriter: Rewriter,
+  edits: Edits,
+  rules: TargetRules,
+  merge: Merge,
+  stored: StoredRows,
+): MergeTracking {
   const variable = `@${RESERVED_PREFIX}before`;
   const columns = rules.conflict?.written.columns ?? [];
   const digest = `md5(concat_ws(',', ${columns.map((column) => `ifnull(md5(${rewriter.column(rules.ref, column)}), '')`).join(', ')}))`;
   edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, columns[0], [`(${variable} := ${digest}) = ''`]));
+  const was = `@${ADDED.old}`;
+  const remembers = stored.old.length > 0;
+  if (remembers) {
+    const values = stored.oldLiteral(rewriter.placement(rules.ref).qualifier);
+    edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, columns[0], [`(${was} := ${values}) = ''`]));
+  }
   return {
     returning: {
+      ...(remembers && { [ADDED.old]: [`concat(${was})`] }),
       [ADDED.before]: [`concat(${variable})`],
       [ADDED.after]: [digest],
       [`${RESERVED_PREFIX}cleared`]: [`${variable} := ''`],
     },
-    before: [`set ${variable} = ''`],
+    before: [`set ${variable} = ''${remembers ? `, ${was} = ''` : ''}`],
     after: [],
   };
 }
@@ -77,13 +90,13 @@ export function trackByTrigger(stored: StoredRows): MergeTracking {
   return {
     returning: {},
     before: [
-      `create temp table ${log} (k, outcome)`,
+      `create temp table ${log} (k, outcome, was)`,
       ...outcomes.map(
         ([event, outcome]) =>
-          `create temp trigger ${log}_${event} after ${event} on ${stored.name} begin insert into ${log} values (${stored.literal('new')}, '${outcome}'); end`,
+          `create temp trigger ${log}_${event} after ${event} on ${stored.name} begin insert into ${log} values (${stored.literal('new')}, '${outcome}', ${event === 'update' && stored.old.length > 0 ? stored.oldLiteral('old') : 'null'}); end`,
       ),
     ],
-    log: `select distinct k, outcome from temp.${log}`,
+    log: `select k, outcome, was from temp.${log} order by rowid`,
     after: [...outcomes.map(([event]) => `drop trigger temp.${log}_${event}`), `drop table temp.${log}`],
   };
 }

@@ -3,7 +3,7 @@ import type { Engine } from '../../dialects/dialect';
 import { sameColumn, type Written } from '../../sql/analysis';
 import { conjuncts, contains, type Expression, isOperation, unbracketed } from '../../sql/tree';
 import { attributeOf, attributeValue } from '../conditions/bound-values';
-import { columnsRead, type Condition, type Filter } from '../conditions/condition';
+import { bindingOf, columnsRead, type Condition, type Filter } from '../conditions/condition';
 import { bindingIndexes, isBindable, List } from '../statement';
 import type { Values } from '../template';
 import { feeds } from './self-reference';
@@ -43,15 +43,11 @@ function combine<Item>(items: readonly Item[], decisive: boolean, judge: (item: 
 }
 
 /** Reads a literal or a binding. Anything else is a symbol, which equals nothing. */
-export function constantOf(
-  expression: Expression | undefined,
-  indexes: ReadonlyMap<number, number>,
-  source: number,
-): Operand {
+export function constantOf(expression: Expression | undefined, indexes: ReadonlyMap<number, number>): Operand {
   if (expression?.kind !== 'value') return () => UNKNOWN;
   const { type, text, start } = expression;
   const index = indexes.get(start);
-  if (type === 'placeholder' && index !== undefined) return (values) => values.sources[source]?.[index];
+  if (type === 'placeholder' && index !== undefined) return (values) => values.sources[0]?.[index];
   const words: Record<string, unknown> = { true: true, false: false, null: null, default: undefined };
   const value =
     type === 'number' && /^\d{1,15}$/.test(text)
@@ -97,7 +93,7 @@ export interface Evidence {
 
 /** With `held`, the rows satisfied the condition before the write. */
 export function prove(check: Filter, { written, indexes, exact, engine }: Evidence, held: boolean): Proof {
-  const { condition, source = 0 } = check;
+  const { condition } = check;
   const { table } = written.ref;
   if (!condition) return () => held || undefined;
   if (condition.never) return () => held;
@@ -111,7 +107,12 @@ export function prove(check: Filter, { written, indexes, exact, engine }: Eviden
 
   const own = bindingIndexes(condition.parsed.parameters);
   const operandOf = (operand: Expression, list = false): Operand => {
-    if (operand.kind !== 'value' || operand.type !== 'attribute') return constantOf(operand, own, source);
+    const position = operand.kind === 'value' ? own.get(operand.start) : undefined;
+    if (position !== undefined) {
+      const { source, index } = bindingOf(check, position);
+      return (values) => values.sources[source]?.[index];
+    }
+    if (operand.kind !== 'value' || operand.type !== 'attribute') return constantOf(operand, own);
     const attribute = attributeOf(
       operand.text,
       { policy: condition.policy, engine, expected: condition.expected.get(operand.start) },
@@ -121,7 +122,7 @@ export function prove(check: Filter, { written, indexes, exact, engine }: Eviden
   };
   const tests = open.map((part) => testOf(part, condition, operandOf));
   const positions = new Map(written.columns.map((column, index) => [column, index]));
-  const rows = written.rows.map((row) => row.map((cell) => constantOf(cell, indexes, 0)));
+  const rows = written.rows.map((row) => row.map((cell) => constantOf(cell, indexes)));
   return (values) =>
     combine(rows, false, (row) => {
       const cell = (column: Column) => {

@@ -4,7 +4,8 @@ import { renderFilters } from '../conditions/render';
 import type { Edits } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql, Template } from '../template';
-import { type Denial, uncheckable } from './denials';
+import type { Denial } from './denial';
+import { uncheckable } from './denials';
 import type { StoredRows } from './stored-rows';
 import { conflictDenial, type TargetRules } from './target-rules';
 
@@ -43,7 +44,7 @@ export function planReplace(rewriter: Rewriter, edits: Edits, rules: TargetRules
     const text = sql`select ${stored.literal(stored.placement.qualifier)} as k, ${permitted} as permitted from ${stored.from} where ${joinParts(matches, ' or ')}${stored.tail}`;
     return matches.length === 0 ? undefined : new Template(text, engine);
   });
-  return { lookups, counts, denial: conflict ? conflictDenial(conflict) : [''] };
+  return { lookups, counts, denial: conflict ? conflictDenial(conflict) : { why: '' } };
 }
 
 /** The condition that a stored row has this row's values in a unique key. None if the statement does not spell them out. */

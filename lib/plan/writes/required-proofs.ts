@@ -27,7 +27,7 @@ export function requiredProofs(rewriter: Rewriter, rules: TargetRules, indexes: 
       // Denied before it is sent, the row cannot run into a constraint first, nor probe a unique key.
       return (values) => {
         const verdict = proof(values);
-        if (verdict === false) throw denied(...failedCheck(check, ref.table));
+        if (verdict === false) throw denied(failedCheck(check, ref.table));
         return verdict;
       };
     });

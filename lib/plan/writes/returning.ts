@@ -21,6 +21,7 @@ export const ADDED = {
   address: `${RESERVED_PREFIX}address`,
   key: `${RESERVED_PREFIX}key`,
   id: `${RESERVED_PREFIX}id`,
+  old: `${RESERVED_PREFIX}old`,
   before: `${RESERVED_PREFIX}before`,
   after: `${RESERVED_PREFIX}after`,
 } as const;

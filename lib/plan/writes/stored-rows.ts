@@ -5,7 +5,9 @@ import { columnsRead, type Filter } from '../conditions/condition';
 import { type Placement, renderFilters } from '../conditions/render';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql, Template } from '../template';
-import { type Denial, Denials, uncheckable } from './denials';
+import type { Denial } from './denial';
+import { Denials, uncheckable } from './denials';
+import { lastingKey, OLD_ROW, oldColumns } from './old-values';
 import { feeds } from './self-reference';
 import { type PathRules, type TargetRules, wasFilter } from './target-rules';
 
@@ -14,6 +16,9 @@ const ROW = `${RESERVED_PREFIX}row`;
 /** Keys are put into SQL as the engine wrote them, but only if they are nothing other than literals. */
 const LITERAL = String.raw`(?:-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|(?:_utf8mb4 )?[xX]'[\dA-F]*'|'[^'\\]*(?:''[^'\\]*)*')`;
 const KEY = new RegExp(`^${LITERAL}(?:,${LITERAL})*$`);
+const VALUE = new RegExp(`(${LITERAL}|NULL)(?:,|$)`, 'gy');
+/** On SQLite a backslash is an ordinary character. */
+const SQLITE_VALUE = new RegExp(VALUE.source.replaceAll(String.raw`'\\]`, `']`), 'gy');
 
 /** The SQL that finds the rows of a write by their keys, and judges them as they stand in the table. */
 export class StoredRows {
@@ -28,6 +33,8 @@ export class StoredRows {
   /** Selects `k`, the verdicts `main` and `conflict`, and `shown`, for the rows whose keys are in its slot. */
   readonly judging: Template;
   readonly denials: readonly Denial[];
+  /** The columns whose values from before the write `judging` needs. */
+  readonly old: readonly Column[];
   private readonly engine: Engine;
   private readonly keys: NonNullable<Engine['keys']>;
 
@@ -43,7 +50,9 @@ export class StoredRows {
         table,
         'it is a virtual table, which does not tell which rows it has stored. Allow the write without a condition, or fill it from a trigger.',
       );
-    const key = catalog.identity(table, avoid) ?? catalog.identity(table);
+    this.old = oldColumns(rules);
+    const key =
+      this.old.length > 0 ? lastingKey(rules, catalog) : (catalog.identity(table, avoid) ?? catalog.identity(table));
     if (!key || !engine.keys || key.some((column) => column.type === 'float'))
       throw uncheckable(
         table,
@@ -57,7 +66,13 @@ export class StoredRows {
     this.from = `${this.name} as ${ROW}`;
     const locks = !engine.capabilities.has('single-writer');
     this.tail = `${engine.allRows}${locks ? ' for update' : ''}`;
-    this.placement = { name: ROW, qualifier: ROW, locks, fewRows: true };
+    this.placement = {
+      name: ROW,
+      qualifier: ROW,
+      locks,
+      fewRows: true,
+      old: (column) => [`${OLD_ROW}.v${this.old.indexOf(column)}`],
+    };
     const denials = new Denials(engine);
     this.judging = this.judgingOf(rules, denials);
     this.denials = denials.list;
@@ -87,9 +102,48 @@ export class StoredRows {
       sql`${visible.length === 0 ? ['1'] : sql`case when ${renderFilters(visible, placement, engine)} then 1 else 0 end`} as shown`,
     ];
     return new Template(
-      sql`select ${joinParts(columns, ', ')} from ${this.from} where ${this.among(ROW)}${this.tail}`,
+      sql`select ${joinParts(columns, ', ')} from ${this.from}${this.old.length > 0 ? this.joinOld() : []} where ${this.among(ROW)}${this.tail}`,
       engine,
     );
+  }
+
+  /** The first select has no rows, and gives the others their types and collations. */
+  private joinOld(): Part[] {
+    const named = (columns: readonly Column[], letter: string) =>
+      columns.map((column, index) => `${this.column(ROW, column)} as ${letter}${index}`);
+    const types = `select ${[...named(this.key, 'k'), ...named(this.old, 'v')].join(', ')} from ${this.from} where 1 = 0`;
+    const matches = this.key.map((column, index) => `${OLD_ROW}.k${index} = ${this.column(ROW, column)}`);
+    return sql` left join (${types}${{ kind: 'slot', name: 'old' }}) as ${OLD_ROW} on ${matches.join(' and ')}`;
+  }
+
+  /** An expression for the values that `judging` will need, as SQL text. */
+  oldLiteral(qualifier: string): string {
+    return this.joined(this.old.map((column) => this.keys.anyLiteral(this.column(qualifier, column), column)));
+  }
+
+  /** What fills the slot for the old values, from each row's key and `oldLiteral`. */
+  oldRows(rows: ReadonlyMap<string, string>): string {
+    const { engine } = this;
+    const columns = [...this.key, ...this.old];
+    const listed = this.keys.rows !== '';
+    const tuples = [...rows].map(([key, values]) => {
+      const text = `${key},${values}`;
+      const found = [...text.matchAll(engine.capabilities.has('single-writer') ? SQLITE_VALUE : VALUE)].map(
+        ([, value = '']) => value,
+      );
+      if (found.length !== columns.length || found.join() !== text)
+        throw uncheckable(this.table, 'a row had a value that is not a plain one.');
+      // SQLite has written each value in its own type, and text needs none.
+      return columns
+        .map((column, index) =>
+          listed || column.type === 'text' ? found[index] : engine.castTo(column).join(found[index]),
+        )
+        .join(', ');
+    });
+    if (tuples.length === 0) return '';
+    return listed
+      ? ` union all ${this.keys.rows}(${tuples.join('), (')})`
+      : ` union all select ${tuples.join(' union all select ')}`;
   }
 
   /** An expression for a row's key as SQL text. */
@@ -105,7 +159,10 @@ export class StoredRows {
   }
 
   private literalOf(expressions: readonly string[]): string {
-    const literals = this.key.map((column, index) => this.keys.literal(expressions[index] ?? 'null', column));
+    return this.joined(this.key.map((column, index) => this.keys.literal(expressions[index] ?? 'null', column)));
+  }
+
+  private joined(literals: readonly string[]): string {
     return this.keys.concat(literals.flatMap((literal, index) => (index === 0 ? [literal] : ["','", literal])));
   }
 

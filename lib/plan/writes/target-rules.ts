@@ -5,7 +5,9 @@ import type { Filters, PlanInputs } from '../conditions/filters';
 import type { WriteSelection } from '../selection';
 import { describeFields } from '../uncovered';
 import { readingRefs } from '../uses';
-import { type Denial, denied } from './denials';
+import { checksOf } from './checks';
+import type { Denial } from './denial';
+import { denied } from './denials';
 
 /** What the policies ask of the rows that one action writes. */
 export interface PathRules {
@@ -28,7 +30,12 @@ export interface TargetRules {
 }
 
 /** The rules for each table that a statement writes. Throws if they let no row through whatever its values. */
-export function targetRules({ analysed, selection: { writes }, catalog }: PlanInputs, filters: Filters): TargetRules[] {
+export function targetRules(inputs: PlanInputs, filters: Filters): TargetRules[] {
+  const {
+    analysed,
+    selection: { writes, unnamedMasks },
+    catalog,
+  } = inputs;
   const reading = new Set(writes.length > 0 ? readingRefs(analysed.analysis) : []);
   return writes
     .filter(({ path }) => path === 'main')
@@ -38,10 +45,16 @@ export function targetRules({ analysed, selection: { writes }, catalog }: PlanIn
         written: { ref },
       } = main;
       const readable = reading.has(ref) ? filters.forReading(ref.table) : [];
-      const rulesOf = ({ written, action, selection }: WriteSelection): PathRules => ({
-        written,
-        filters: action === 'insert' ? [] : [...filters.of(selection, ref.table), ...readable],
-        checks: action === 'delete' ? [] : filters.checksOf(selection),
+      // To find a row by a key that is masked in it would tell whose key that is.
+      const keys = filters.masksOf(unnamedMasks, ref.table);
+      const unmasked = write.conflictColumns.flatMap((column) => keys.get(column) ?? []).map(({ filter }) => filter);
+      const rulesOf = (each: WriteSelection): PathRules => ({
+        written: each.written,
+        filters:
+          each.action === 'insert'
+            ? []
+            : [...filters.of(each.selection, ref.table), ...readable, ...(each.path === 'conflict' ? unmasked : [])],
+        checks: checksOf(each, filters, inputs),
       });
       const conflict = writes.find((each) => each.path === 'conflict' && each.written.ref === ref);
       const rules = {
@@ -59,10 +72,11 @@ export function targetRules({ analysed, selection: { writes }, catalog }: PlanIn
 function refuseOutright({ action, selection, use }: WriteSelection, { checks }: PathRules, catalog: Catalog): void {
   if (selection.uncovered.length > 0) {
     const what = action === 'delete' ? `${catalog.label(use.table)}.*` : describeFields(selection.uncovered, catalog);
-    throw denied(`No policy allows "${action}" on ${what} here. Add one with "actions: [${action}]".`);
+    throw denied({ why: `No policy allows "${action}" on ${what} here. Add one with "actions: [${action}]".` });
   }
   const closed = action === 'insert' ? checks.find((check) => !check.condition)?.policy?.name : undefined;
-  if (closed !== undefined) throw denied(`The policy "${closed}" lets no row into "${use.table.name}".`, closed);
+  if (closed !== undefined)
+    throw denied({ why: `The policy "${closed}" lets no row into "${use.table.name}".`, policy: closed });
 }
 
 function conflictRefusal({ selection, use }: WriteSelection, catalog: Catalog): string {
@@ -80,5 +94,5 @@ export function wasFilter(check: Filter, { filters }: PathRules): boolean {
 
 /** Why an upsert is denied when it meets a row that fails the filters. */
 export function conflictDenial({ refusal, filters }: NonNullable<TargetRules['conflict']>): Denial {
-  return [refusal, filters.find((filter) => filter.policy)?.policy?.name];
+  return { why: refusal, policy: filters.find((filter) => filter.policy)?.policy?.name };
 }

@@ -11,8 +11,11 @@ import { type CheckByKeys, planCheckByKeys } from './check-by-keys';
 import { type CheckByLocking, mayMissort, planCheckByLocking } from './check-by-locking';
 import { type CheckByReturning, checkInsideCte, planCheckByReturning } from './check-by-returning';
 import { type CheckByValues, planCheckByValues } from './check-by-values';
-import { type Denial, Denials, uncheckable } from './denials';
+import type { Denial } from './denial';
+import { Denials, uncheckable } from './denials';
 import { guardMerge } from './merge';
+import { guardOldValues } from './old-values';
+import { type Parents, planParents } from './parents';
 import type { Proof } from './proof';
 import { type Unquotable, unquotable } from './quoted-values';
 import { requiredProofs } from './required-proofs';
@@ -29,6 +32,7 @@ export interface WritePlan {
   readonly denials: readonly Denial[];
   /** The views and stored functions that the checks of each table use. */
   readonly indirect: readonly { readonly table: Table; readonly names: readonly string[] }[];
+  readonly parents: readonly Parents[];
   readonly unquotable: Unquotable;
 }
 
@@ -39,7 +43,7 @@ interface Surroundings {
   readonly reshaped: boolean;
 }
 
-/** Has each upsert fail on a row that it may not update. */
+/** Has each upsert fail on a row that it may not update, and each update on one that it cannot be checked on. */
 export function guardWrites(rewriter: Rewriter, targets: readonly TargetRules[]): Denials {
   const denials = new Denials(rewriter.engine);
   for (const rules of targets) {
@@ -59,6 +63,7 @@ export function guardWrites(rewriter: Rewriter, targets: readonly TargetRules[])
         table,
         'it deletes whatever rows stand in its way. Use "or abort", or a table without "on conflict replace".',
       );
+    guardOldValues(rewriter, rules, denials);
     if (node.kind !== 'insert' || !node.merge || !conflict?.filters.length) continue;
     if (node.conflicts === 'ignore')
       throw uncheckable(table, '"ignore" would hide the refusal of a merge. Use one or the other.');
@@ -116,6 +121,7 @@ export function planWrites(
         names: indirectSources([...main.checks, ...(conflict?.checks ?? [])]),
       }))
       .filter(({ names }) => names.length > 0),
+    parents: targets.flatMap((rules) => planParents(rewriter, rules) ?? []),
     unquotable: unquotable(selection),
   });
 }

@@ -16,7 +16,10 @@ export async function checkByForeseenKeys(
   const fresh = [...after].filter(([key]) => !before.has(key));
   if (fresh.length !== result.header?.affectedRows)
     throw uncheckable(stored.table, 'a row was stored under another key than the statement gives.');
-  for (const [, verdicts] of fresh) throwIfDenied(stored.denials, verdicts.main);
+  throwIfDenied(
+    stored.denials,
+    fresh.map(([, { main }]) => main),
+  );
   return [];
 }
 

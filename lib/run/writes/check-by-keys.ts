@@ -18,6 +18,8 @@ interface WrittenRow {
   readonly id: unknown;
   /** All that may have become of it. */
   readonly outcomes: readonly UpsertOutcome[];
+  /** Its old values, if it was updated and a check needs them. */
+  readonly was?: string;
 }
 
 export async function checkByKeys(run: WriteRun, check: CheckByKeys): Promise<ResultRow[]> {
@@ -32,15 +34,17 @@ export async function checkByKeys(run: WriteRun, check: CheckByKeys): Promise<Re
     run,
     stored,
     rows.map(({ key }) => key),
+    // Of two merges into one row, the first has met it as it was.
+    new Map(rows.toReversed().flatMap(({ key, was }) => (was === undefined ? [] : [[key, was] as const]))),
   );
   await replaced?.confirm(judged.size);
-  for (const { key, outcomes } of rows) {
+  const applicable = rows.flatMap(({ key, outcomes }) => {
     const verdicts = judged.get(key);
     // Only `replace` can delete a row that the same statement has just written.
     if (!verdicts && !replaced) throw uncheckable(stored.table, 'a written row is no longer there under its key.');
-    for (const outcome of verdicts ? outcomes : [])
-      throwIfDenied(stored.denials, outcome === 'inserted' ? verdicts?.main : verdicts?.conflict);
-  }
+    return verdicts ? outcomes.map((outcome) => (outcome === 'inserted' ? verdicts.main : verdicts.conflict)) : [];
+  });
+  throwIfDenied(stored.denials, applicable);
   if (run.returns) return rows.filter(({ key }) => judged.get(key)?.shown).map(({ row }) => row);
 
   if (run.engine.capabilities.has('single-writer'))
@@ -63,17 +67,24 @@ async function writtenRows(
   const log =
     tracking?.log === undefined ? undefined : groupBy(await connection.ask(tracking.log), ({ k }) => String(k));
   const outcomesOf = (row: ResultRow, key: string, index: number): readonly UpsertOutcome[] => {
+    if (!upserts) return ['inserted'];
     if (log) return log.get(key)?.map(({ outcome }) => outcome as UpsertOutcome) ?? EITHER;
     if (tracking) {
       const before = String(read(row, ADDED.before));
       return [before === '' ? 'inserted' : before === String(read(row, ADDED.after)) ? 'unchanged' : 'changed'];
     }
     const count = replaced?.counts.length === result.rows.length ? replaced.counts[index] : undefined;
-    return !upserts ? ['inserted'] : count === undefined ? EITHER : [count > 0 ? 'changed' : 'inserted'];
+    return count === undefined ? EITHER : [count > 0 ? 'changed' : 'inserted'];
   };
   return result.rows.map((row, index) => {
     const key = String(read(row, ADDED.key));
-    return { row, key, id: read(row, ADDED.id), outcomes: outcomesOf(row, key, index) };
+    const outcomes = outcomesOf(row, key, index);
+    const was = log
+      ? log.get(key)?.find((entry) => entry.was !== null)?.was
+      : outcomes.includes('inserted')
+        ? undefined
+        : read(row, ADDED.old);
+    return { row, key, id: read(row, ADDED.id), outcomes, was: (was as string | Buffer | undefined)?.toString() };
   });
 }
 

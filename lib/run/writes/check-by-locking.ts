@@ -20,9 +20,12 @@ export async function checkByLocking(
   await run.send(update, { slots: { restriction } });
 
   // An update keeps the number of rows, so if as many are found as before, none has moved out of sight.
-  const judged = await judge(run, stored, keys);
+  const judged = await judge(run, stored, keys, new Map(reached.map(({ k, was }) => [String(k), String(was)])));
   if (judged.size !== expected)
     throw uncheckable(stored.table, 'a row was stored under another key than the statement gives.');
-  for (const { main } of judged.values()) throwIfDenied(stored.denials, main);
+  throwIfDenied(
+    stored.denials,
+    [...judged.values()].map(({ main }) => main),
+  );
   return [];
 }

@@ -12,15 +12,25 @@ export async function checkByReturning(
 ): Promise<ResultRow[]> {
   const result = await run.send(write, { asRows: !run.returns });
   const read = addedColumns(result);
-  for (const row of result.rows) throwIfDenied(denials, read(row, ADDED.verdict));
+  throwIfDenied(
+    denials,
+    result.rows.map((row) => read(row, ADDED.verdict)),
+  );
   if (recheck) {
-    const addresses = result.rows
-      .map((row) => read(row, ADDED.address))
-      .filter((address) => typeof address === 'string');
+    const updated = result.rows.filter((row) => typeof read(row, ADDED.address) === 'string');
+    const addresses = updated.map((row) => String(read(row, ADDED.address)));
+    const olds = updated.map(
+      (row, index) => `${JSON.stringify(addresses[index])}: ${(read(row, ADDED.old) as string | undefined) ?? 'null'}`,
+    );
     const places = addresses.map((address) => address.slice(address.indexOf('(')));
-    const verdicts = await run.ask(recheck, { sources: [...run.values.sources, [places, addresses]] });
+    const verdicts = await run.ask(recheck, {
+      sources: [...run.values.sources, [places, addresses, `{${olds.join()}}`]],
+    });
     if (verdicts.length !== addresses.length) throw uncheckable(table, 'a trigger has changed a written row again.');
-    for (const { verdict } of verdicts) throwIfDenied(denials, verdict);
+    throwIfDenied(
+      denials,
+      verdicts.map(({ verdict }) => verdict),
+    );
   }
   if (run.returns) return result.rows.filter((row) => Number(read(row, ADDED.shown)) === 1);
   result.setCount(result.rows.length, undefined);

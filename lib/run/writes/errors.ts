@@ -1,20 +1,22 @@
 import { EstrelaError } from '../../common/errors';
-import { type Denial, DENIAL_MARKER, denied } from '../../plan/writes/denials';
+import type { Denial } from '../../plan/writes/denial';
+import { DENIAL_MARKER, denied } from '../../plan/writes/denials';
 import type { Unquotable } from '../../plan/writes/quoted-values';
 
 /** Turns what the database says of a write into what the application may hear. */
 
-export function throwIfDenied(denials: readonly Denial[], verdict: unknown): void {
-  const number = Number(verdict);
-  if (number !== 0 || verdict === null)
-    throw denied(...(denials[number - 1] ?? ['A written row could not be judged.']));
+export function throwIfDenied(denials: readonly Denial[], verdicts: readonly unknown[]): void {
+  const failed = verdicts
+    .filter((verdict) => Number(verdict) !== 0 || verdict === null)
+    .map((verdict) => denials[Number(verdict) - 1] ?? { why: 'A written row could not be judged.' });
+  const denial = failed.find(({ first }) => first) ?? failed[0];
+  if (denial) throw denied(denial);
 }
 
-/** The denial for which a statement has failed itself, or else the error as it is. */
-export function asDenial(denials: readonly Denial[], error: unknown): unknown {
-  if (!(error instanceof Error) || error instanceof EstrelaError) return error;
-  const denial = denials[Number(new RegExp(`${DENIAL_MARKER}(\\d+)_`).exec(error.message)?.[1]) - 1];
-  return denial ? denied(...denial) : error;
+/** The denial for which a statement has failed itself. */
+export function raisedDenial(denials: readonly Denial[], error: unknown): Denial | undefined {
+  if (!(error instanceof Error) || error instanceof EstrelaError) return undefined;
+  return denials[Number(new RegExp(`${DENIAL_MARKER}(\\d+)_`).exec(error.message)?.[1]) - 1];
 }
 
 /** PostgreSQL prints the whole row that breaks a check or not-null constraint, and both servers print all of a duplicate key. */

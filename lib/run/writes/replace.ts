@@ -22,7 +22,7 @@ export async function makeWay(
   const found: string[][] = [];
   for (const lookup of lookups) {
     const rows = lookup ? await run.ask(lookup) : [];
-    if (rows.some((row) => Number(row.permitted) !== 1)) throw denied(...denial);
+    if (rows.some((row) => Number(row.permitted) !== 1)) throw denied(denial);
     found.push(rows.map((row) => String(row.k)));
   }
   const keys = new Set(found.flat());

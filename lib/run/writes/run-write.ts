@@ -1,3 +1,5 @@
+import { denied } from '../../plan/writes/denials';
+import { OVERTAKEN } from '../../plan/writes/old-values';
 import type { CheckMethod, WritePlan } from '../../plan/writes/write-plan';
 import type { ResultRow } from '../connection';
 import { bind, type Execution } from '../execution';
@@ -9,9 +11,12 @@ import { checkByKeys } from './check-by-keys';
 import { checkByLocking } from './check-by-locking';
 import { checkByReturning } from './check-by-returning';
 import { checkByValues } from './check-by-values';
-import { asDenial, withholdValues } from './errors';
+import { raisedDenial, withholdValues } from './errors';
 import { refuseIndirectReads } from './indirect-reads';
 import { WriteRun } from './write-run';
+
+/** Each time, another transaction has got its own write done. */
+const MOST_OVERTAKINGS = 200;
 
 /** Sends a write, and takes it back unless every row passes its checks and every post handler succeeds. */
 export async function runWrite(execution: Execution, write: WritePlan): Promise<void> {
@@ -28,17 +33,36 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
   if ((atomic || (check?.method === 'values' && check.hides)) && returns) connection.requireFlatRows();
   if (atomic && (check ?? raises) && write.indirect.length > 0) await refuseIndirectReads(execution, write);
 
+  let overtaken = 0;
   const work = async (): Promise<void> => {
     try {
+      if (check && check.method !== 'values') await requireParents(run, write);
       if (!check) await connection.send(bind(execution), { onError, reuse: plan.reuse });
       const rows = check ? await runCheck(run, check) : undefined;
       if (returns) await finishReturning(execution, rows);
     } catch (error) {
       if (error instanceof Error) onError(error);
-      throw asDenial(write.denials, error);
+      const isOrphan = error instanceof Error && connection.session.dialect.isMissingParent(error);
+      const denial = (isOrphan ? write.parents[0]?.denial : undefined) ?? raisedDenial(write.denials, error);
+      if (denial === OVERTAKEN) overtaken++;
+      throw denial ? denied(denial) : error;
     }
   };
-  await (atomic ? connection.atomically(work) : work());
+  for (let attempt = 1; ; attempt++) {
+    try {
+      await (atomic ? connection.atomically(work) : work());
+      return;
+    } catch (error) {
+      if (overtaken < attempt || attempt === MOST_OVERTAKINGS) throw error;
+    }
+  }
+}
+
+async function requireParents(run: WriteRun, { parents }: WritePlan): Promise<void> {
+  for (const { denial, lookupFor } of parents) {
+    const lookup = lookupFor(run.values);
+    if (lookup && (await run.ask(lookup)).length > 0) throw denied(denial);
+  }
 }
 
 /** Resolves to the rows that `returning` may show, which may still hold the check's columns. */

@@ -9,14 +9,17 @@ export interface Verdicts {
   readonly shown: boolean;
 }
 
-/** The verdicts on those of these rows that exist, by key. */
+/** The verdicts on those of these rows that exist, by key. `old` has what the updated ones were. */
 export async function judge(
   run: WriteRun,
   stored: StoredRows,
   keys: readonly string[],
+  old: ReadonlyMap<string, string> = new Map(),
 ): Promise<Map<string, Verdicts>> {
   if (keys.length === 0) return new Map();
-  const rows = await run.ask(stored.judging, { slots: { keys: stored.list(keys) } });
+  const rows = await run.ask(stored.judging, {
+    slots: { keys: stored.list(keys), old: stored.old.length > 0 ? stored.oldRows(old) : '' },
+  });
   return new Map(
     rows.map(({ k, main, conflict, shown }) => [String(k), { main, conflict, shown: Number(shown) === 1 }]),
   );

@@ -1,4 +1,4 @@
-import type { Analysis, Block, Meanings, Output, Relation } from '../analysis';
+import type { Analysis, Block, Flow, Meanings, Output, Relation } from '../analysis';
 import type { Setting } from '../resolve/analyse';
 import {
   type CallNode,
@@ -43,6 +43,8 @@ export class Hazards {
     readonly ask: AskBinding,
     /** Whether a condition of a subquery, though it can fail, will have done so before any row is read. */
     private readonly failsEarly: (conjunct: Expression) => boolean,
+    /** Whether the statement gets other values than those stored, of which no index or key tells anything. */
+    private readonly isMasked: (flow: Flow) => boolean,
   ) {
     const { language } = setting;
     this.dependencies = new Dependencies(analysis, language);
@@ -83,7 +85,9 @@ export class Hazards {
         return this.analysis.meanings.get(node)?.outputs.some((output) => this.ofOutput(output)) ? 'row' : 'none';
       case 'subquery': {
         const counted = node.use === 'scalar' && !this.setting.language.harmless.scalarSubqueries;
-        return (counted && !hasOneRowAtMost(node.query, this)) || this.of(node.query) ? 'row' : 'none';
+        return (counted && (!hasOneRowAtMost(node.query, this) || this.readsMask(node))) || this.of(node.query)
+          ? 'row'
+          : 'none';
       }
       case 'call':
         return this.unlessSmall(node, this.strict?.ofCall(node) ?? (this.isHarmlessCall(node) ? 'none' : 'row'));
@@ -120,12 +124,18 @@ export class Hazards {
   }
 
   private unlessSmall(node: Expression, risk: Risk): Risk {
-    return risk === 'row' && this.magnitudes?.fits(node) ? 'none' : risk;
+    return risk === 'row' && this.magnitudes?.fits(node) && !this.readsMask(node) ? 'none' : risk;
   }
 
   private ofExpression(node: Expression): boolean {
     const hazard = this.riskOf(node) !== 'none' || partsOf(node).some((part) => this.of(part));
-    return hazard && (partsOf(node).length === 0 || this.indexes.find(node)?.partial !== false);
+    return hazard && (partsOf(node).length === 0 || this.indexes.find(node)?.partial !== false || this.readsMask(node));
+  }
+
+  private readsMask(node: Expression): boolean {
+    const outputsOf = (part: Expression) =>
+      part.kind === 'column' ? (this.analysis.meanings.get(part)?.outputs ?? []) : [];
+    return this.dependencies.holds(node, (part) => outputsOf(part).some(({ flows }) => flows.some(this.isMasked)));
   }
 
   /** A virtual generated column is an expression by another name, and so is the column of a select that the engine merges. */

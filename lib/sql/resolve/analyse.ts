@@ -1,5 +1,5 @@
 import type { Table } from '../../catalog/table';
-import type { Analysis, TableRef } from '../analysis';
+import type { Analysis, Output, Relation, TableRef } from '../analysis';
 import type { Parsed } from '../read/parse';
 import { UnknownName } from '../refusal';
 import type { Expression, Statement, TableNode } from '../tree';
@@ -25,27 +25,38 @@ export function analyse({ sql, tree }: Parsed<Statement>, setting: Setting): Ana
   return Object.assign(resolver.analysis, { outputs: body.outputs, top: body.block });
 }
 
-/** Resolves a condition on the rows of one table, which is the returned `subject`. */
+/**
+ * Resolves a condition on the rows of one table, which is the returned `subject`, or on none. `former` is a name under
+ * which it also sees the row as it was.
+ */
 export function analyseCondition(
   sql: string,
   condition: Expression,
-  table: Table,
+  table: Table | undefined,
   setting: Setting,
+  former?: string,
 ): { analysis: Analysis; subject: TableRef | undefined } {
   const resolver = new Resolver(sql, setting);
   const block = resolver.block();
   const nowhere = { start: 0, end: 0 };
   const node: TableNode = {
     kind: 'table',
-    path: [{ text: table.name, quoted: true, ...nowhere }],
+    path: [{ text: table?.name ?? '', quoted: true, ...nowhere }],
     only: false,
     ...nowhere,
   };
-  const relation = storedRelation(resolver, table, node, block, { host: 'where', optional: false });
-  notingTables(resolver, () =>
-    visit(resolver, condition, { ...OUTSIDE, scope: { block, relations: [relation] }, role: 'filter' }),
-  );
-  return { analysis: resolver.analysis, subject: relation.ref };
+  const relation = table && storedRelation(resolver, table, node, block, { host: 'where', optional: false });
+  const parent =
+    relation && former !== undefined ? { block, relations: [formerRow(resolver, relation, former)] } : undefined;
+  const scope = { parent, block, relations: relation ? [relation] : [] };
+  notingTables(resolver, () => visit(resolver, condition, { ...OUTSIDE, scope, role: 'filter' }));
+  return { analysis: resolver.analysis, subject: relation?.ref };
+}
+
+/** Its columns have the types of the row's, and other values. */
+function formerRow(resolver: Resolver, { block, find }: Relation, name: string): Relation {
+  const detach = (output: Output) => ({ ...output, flows: resolver.derive(output.flows, 'detached') });
+  return { name, block, optional: false, find: (column) => find(column).map(detach), all: () => [] };
 }
 
 /** An unknown column could be new in any table that has been named so far. */

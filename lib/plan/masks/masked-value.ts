@@ -1,0 +1,65 @@
+import type { Column } from '../../catalog/table';
+import type { Engine } from '../../dialects/dialect';
+import type { Policy } from '../../policy/policy';
+import { conjunctionOf } from '../conditions/compose';
+import { columnsRead, type Filter } from '../conditions/condition';
+import { type Part, sql } from '../template';
+
+/** One policy's mask on one column, for one user. */
+export interface Mask {
+  readonly policy: Policy;
+  /** What a row has to pass to show the stored value. */
+  readonly filter: Filter;
+  /** It holds the expression that is shown in its place. Missing for NULL. */
+  readonly otherwise?: Filter;
+  /** An aggregate may read the stored value. */
+  readonly aggregated: boolean;
+}
+
+/** The masks of each masked column, in file order. */
+export type TableMasks = ReadonlyMap<Column, readonly Mask[]>;
+
+interface Place {
+  readonly qualifier: string;
+  readonly text: (filter: Filter) => Part[];
+  /** The statement does more with the value than select it. */
+  readonly compared: boolean;
+}
+
+/** The columns of the row that a column's masks read. */
+export function columnsReadBy(masks: readonly Mask[]): Column[] {
+  return masks
+    .flatMap(({ filter, otherwise }) => [filter.condition, otherwise?.condition])
+    .flatMap((condition) => (condition ? columnsRead(condition, condition.parsed.tree) : []));
+}
+
+/** What a mask shows, as the column would hold it. */
+export function shownValue(column: Column, otherwise: Filter, text: Place['text'], engine: Engine): Part[] {
+  const [open, close] = engine.castTo(column);
+  return sql`${open}${text(otherwise)}${close}`;
+}
+
+/** An expression for a column as this user gets it, with the column's type and collation. */
+export function maskedValue(
+  column: Column,
+  masks: TableMasks,
+  { qualifier, text, compared }: Place,
+  engine: Engine,
+): Part[] {
+  const stored = `${qualifier}.${engine.quote(column.name)}`;
+  const own = masks.get(column) ?? [];
+  const value = own.reduceRight<Part[]>(
+    (rest, mask) => {
+      // Beside an `else null`, MariaDB makes a decimal of an unsigned number.
+      const shown = mask.otherwise ? sql` else ${shownValue(column, mask.otherwise, text, engine)}` : [];
+      return sql`case when ${conjunctionOf([mask.filter], text)} then ${rest}${shown} end`;
+    },
+    [stored],
+  );
+  // With a whole number beside it, MariaDB makes a decimal of a year.
+  if (column.typeName === 'year' && own.some(({ otherwise }) => otherwise)) return sql`cast(${value} as signed)`;
+  if (own.length === 0 || !compared || !engine.capabilities.has('affinities')) return value;
+  // A subquery has the affinity of its last select.
+  const collation = column.looseCollation === undefined ? '' : ` collate ${column.looseCollation}`;
+  return sql`(select ${value} union all select ${stored} where 1 = 0)${collation}`;
+}

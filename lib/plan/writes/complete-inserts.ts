@@ -1,0 +1,221 @@
+import type { Column } from '../../catalog/table';
+import { groupBy } from '../../common/collections';
+import type { Subject } from '../../context/subject';
+import type { Engine } from '../../dialects/dialect';
+import { attribute } from '../../policy/attributes';
+import type { Policy } from '../../policy/policy';
+import type { Analysis, Written } from '../../sql/analysis';
+import { Unsupported } from '../../sql/refusal';
+import type { Expression, InsertNode, Query, QueryBody, SelectItem } from '../../sql/tree';
+import type { AnalysedStatement } from '../analysed-statement';
+import { attributeValue } from '../conditions/bound-values';
+import { withPlaceholders } from '../conditions/compose';
+import { Edits, Rank } from '../edits';
+import { bindingIndexes, type Statement } from '../statement';
+import { joinParts, type Part, sql } from '../template';
+import { type Default, placeOf } from './defaults';
+
+/**
+ * Writes the defaults into a statement's inserts. What comes out is read and checked as if the application had written
+ * it, so no check has to know of defaults.
+ */
+
+export interface Completed {
+  readonly statement: Statement;
+  /** The defaults that some row has been given. */
+  readonly used: readonly Default[];
+  /** The places that hold nothing else. */
+  readonly supplied: readonly string[];
+}
+
+interface Given {
+  readonly analysed: AnalysedStatement;
+  readonly bindings: readonly unknown[];
+  readonly subject: Subject;
+  readonly exempt: ReadonlySet<Policy>;
+  readonly engine: Engine;
+}
+
+/** The values of one row of `values`, or of one select. */
+interface Row {
+  readonly cells: readonly (Expression | SelectItem)[];
+  readonly isSelect: boolean;
+}
+
+const SOURCE = 'rows_without_defaults';
+
+/** Undefined if the statement gives every value itself. */
+export function completeInserts(defaults: readonly Default[], given: Given): Completed | undefined {
+  const { analysed, bindings, subject, exempt, engine } = given;
+  const isKnown = (part: Part) =>
+    typeof part === 'string' ||
+    part.kind !== 'attribute' ||
+    !part.path ||
+    attribute(subject.user, part.path) !== undefined;
+  const usable = defaults.filter(({ policy, value }) => !exempt.has(policy) || value.every(isKnown));
+  const completion = new Completion(given);
+  for (const [index, own] of groupBy(usable, ({ write }) => write)) {
+    const { node, targets: [target] = [] } = analysed.analysis.writes[index] ?? {};
+    const firsts = own.filter((each) => own.find(({ column }) => column === each.column) === each);
+    if (node?.kind === 'insert' && target) completion.complete(node, target, firsts);
+  }
+  const { edits, used, supplied } = completion;
+  if (used.length === 0) return undefined;
+  // Of two replacements of one placeholder the first counts.
+  for (const [index, token] of analysed.parsed.parameters.entries())
+    edits.replace(token, [{ kind: 'binding', source: 0, index }]);
+  const { text, holes } = withPlaceholders(edits.render(), engine);
+  const values = holes.map((hole) =>
+    hole.kind === 'attribute'
+      ? attributeValue(hole, subject)
+      : hole.kind === 'binding'
+        ? bindings[hole.index]
+        : undefined,
+  );
+  return { statement: { sql: text, bindings: values, native: true }, used, supplied };
+}
+
+class Completion {
+  readonly edits: Edits;
+  readonly used: Default[] = [];
+  readonly supplied: string[] = [];
+  private readonly indexes: ReadonlyMap<number, number>;
+
+  constructor(private readonly given: Given) {
+    const { sql: text, parameters } = given.analysed.parsed;
+    this.edits = new Edits(text);
+    this.indexes = bindingIndexes(parameters);
+  }
+
+  complete(node: InsertNode, { columns }: Written, defaults: readonly Default[]): void {
+    const { source } = node;
+    const missing = defaults.filter(({ column }) => !columns.includes(column));
+    const listed = defaults.filter(({ column }) => columns.includes(column));
+    for (const each of missing) this.note(each, true);
+    if (!source || columns.length === 0) {
+      this.fillEmpty(node, missing);
+      return;
+    }
+    const last = node.columns?.at(-1);
+    if (last)
+      this.edits.insert(
+        last.end,
+        Rank.Column,
+        missing.map(({ column }) => `, ${this.given.engine.quote(column.name)}`),
+      );
+    const rows = rowsOf(source);
+    if (listed.length > 0 && !isCellwise(source, this.given.analysed.analysis)) {
+      this.wrap(source, columns, listed, missing);
+      return;
+    }
+    for (const each of listed) this.fillCells(rows, columns.indexOf(each.column), each);
+    // Only where it is the insert's own row does PostgreSQL give a binding its column's type.
+    const isDirect = source.body.kind === 'values' || (source.body.kind === 'select' && !source.body.distinct);
+    const values = missing.flatMap((each) => [', ', ...this.valueOf(each, isDirect)]);
+    for (const { cells } of rows) this.edits.insert(cells.at(-1)?.end ?? 0, Rank.Column, [...values, ' ']);
+  }
+
+  private note(used: Default, everywhere: boolean): void {
+    this.used.push(used);
+    if (everywhere) this.supplied.push(placeOf(used.write, used.column));
+  }
+
+  private valueOf({ column, value }: Default, isDirect: boolean): readonly Part[] {
+    const { engine } = this.given;
+    const [open, close] = engine.castTo(column);
+    return isDirect || !engine.capabilities.has('typed-bindings') ? value : sql`${open}${value}${close}`;
+  }
+
+  /** `default values`, and MySQL's `() values ()`. */
+  private fillEmpty({ table, source }: InsertNode, missing: readonly Default[]): void {
+    if (missing.length === 0) return;
+    const words = /^\s+default\s+values\b/i.exec(this.edits.text.slice(table.end))?.[0];
+    const count = source?.body.kind === 'values' ? source.body.rows.length : words === undefined ? 0 : 1;
+    if (count === 0)
+      throw new Unsupported(
+        'this insert without columns',
+        table.end,
+        'Name a column, or write "default values" right after the table.',
+      );
+    const row = sql`(${joinParts(
+      missing.map(({ value }) => value),
+      ', ',
+    )})`;
+    const names = missing.map(({ column }) => this.given.engine.quote(column.name)).join(', ');
+    this.edits.replace(
+      { start: table.end, end: source?.end ?? table.end + (words?.length ?? 0) },
+      sql` (${names}) values ${joinParts(
+        Array.from({ length: count }, () => row),
+        ', ',
+      )} `,
+    );
+  }
+
+  private fillCells(rows: readonly Row[], position: number, fallback: Default): void {
+    const { edits } = this;
+    let [filled, replaced] = [0, 0];
+    for (const { cells, isSelect } of rows) {
+      const cell = cells[position];
+      const expression = cell && 'expression' in cell ? cell.expression : cell;
+      if (!expression || this.isSolid(expression)) continue;
+      filled++;
+      if (expression.kind === 'value' && /^(placeholder|word)$/.test(expression.type)) {
+        replaced++;
+        edits.replace(expression, sql` ${this.valueOf(fallback, !isSelect || rows.length === 1)} `);
+      } else {
+        edits.insert(expression.start, Rank.OpenOperand, [' coalesce(']);
+        edits.insert(expression.end, Rank.CloseOperand, sql`, ${fallback.value}) `);
+      }
+    }
+    if (filled > 0) this.note(fallback, replaced === rows.length);
+  }
+
+  /** Whether it is a constant other than NULL. */
+  private isSolid(expression: Expression): boolean {
+    if (expression.kind !== 'value') return false;
+    const index = this.indexes.get(expression.start);
+    return index === undefined
+      ? !/^(null|default)$/.test(expression.text)
+      : (this.given.bindings[index] ?? null) !== null;
+  }
+
+  /** The source becomes a CTE, whose columns can be named by position. */
+  private wrap(
+    source: Query,
+    columns: readonly Column[],
+    listed: readonly Default[],
+    missing: readonly Default[],
+  ): void {
+    const names = columns.map((_, index) => `c${index + 1}`);
+    const cells = columns.map((column, index) => {
+      const fallback = listed.find((each) => each.column === column);
+      return fallback ? sql`coalesce(${names[index] ?? ''}, ${fallback.value})` : [names[index] ?? ''];
+    });
+    const list = joinParts([...cells, ...missing.map(({ value }) => value)], ', ');
+    for (const each of listed) this.note(each, false);
+    this.edits.insert(source.start, Rank.OpenClause, [` with ${SOURCE} (${names.join(', ')}) as (`]);
+    // Without a `where`, SQLite would take `on conflict` for a join's.
+    this.edits.insert(source.end, Rank.Returning, sql`) select ${list} from ${SOURCE} where 1 = 1 `);
+  }
+}
+
+function rowsOf(body: QueryBody): Row[] {
+  if (body.kind === 'values') return body.rows.map((cells) => ({ cells, isSelect: false }));
+  if (body.kind === 'select') return [{ cells: body.items, isSelect: true }];
+  return body.kind === 'query' ? rowsOf(body.body) : body.branches.flatMap(rowsOf);
+}
+
+/** Whether each value can be found in the text, and changed without changing which rows there are. */
+function isCellwise(source: Query, { bodies }: Analysis): boolean {
+  const branches = bodies.get(source)?.branches ?? [];
+  return branches.every(
+    (block) =>
+      !block?.select?.from ||
+      (branches.length === 1 &&
+        !block.ordinals &&
+        !block.select.distinct &&
+        block.select.items.every(
+          ({ expression, alias }) => expression.kind !== 'star' && !(alias && block.select?.groupBy.length),
+        )),
+  );
+}
