@@ -39,7 +39,7 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['spec/**'], languageOptions: { globals: globals.mocha } },
-  { files: ['examples/**/public/**'], languageOptions: { globals: globals.browser } },
+  { files: ['examples/**/{public,board}/**'], languageOptions: { globals: globals.browser } },
   { files: ['spec/**/*.ts'], extends: [tseslint.configs.recommended] },
   {
     files: ['lib/**/*.ts'],

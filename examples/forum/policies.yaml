@@ -5,8 +5,8 @@ version: 1
 
 policies:
   - name: members-only
-    description: Topics, comments and the names of members are for signed-in users.
-    fields: [topics.*, comments.*, users.*]
+    description: Topics and the names of members are for signed-in users.
+    fields: [topics.*, users.*]
     where: :user.id is not null
 
   - name: private-topics
@@ -18,13 +18,7 @@ policies:
     description: Comments are read and written only in a topic that the user can see.
     actions: [read, insert]
     fields: [comments.*]
-    # The tables that a condition reads are not filtered, so the rule for topics is stated again.
-    where: >-
-      exists (
-        select 1 from topics
-        where topics.id = comments.topic
-          and (not is_private or topics.id in (select topic from invitations where member = :user.id))
-      )
+    where: topic in (select id from :readable(topics))
 
   - name: comment-as-oneself
     description: Members comment in their own name.

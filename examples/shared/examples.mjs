@@ -1,6 +1,6 @@
 import { UsageError } from './usage-error.mjs';
 
-export const EXAMPLES = ['intranet', 'forum', 'social', 'conference', 'hospital'];
+export const EXAMPLES = ['intranet', 'forum', 'social', 'conference', 'hospital', 'tracker'];
 
 /** The people of an example's tour, and what they relate to, have to exist at every size. */
 const SMALLEST = 10;
@@ -9,6 +9,7 @@ const LARGEST = 1_000_000;
 /**
  * An example is its folder's `index.mjs`: a `title`, its `policies` file, the default `size`, `createTables(knex)`,
  * `fixture(size)`, the `identity` columns of a signed-in user, `routes(app, knex, estrela)`, and a `tour` for the page.
+ * `board` is the folder of a page of its own, if it has one.
  */
 export async function loadExample(name) {
   if (!EXAMPLES.includes(name))

@@ -1,7 +1,7 @@
-import { badge, decisionView, element, note, responseView } from './views.mjs';
+import { badge, decisionView, element, note, offer, offerPeople, responseView } from './views.mjs';
 
 const find = (selector) => document.querySelector(selector);
-const { title, people, stops, descriptions } = await (await fetch('tour.json')).json();
+const { title, people, stops, descriptions, hasBoard } = await (await fetch('tour.json')).json();
 
 let user = people[0].id;
 let method;
@@ -57,23 +57,12 @@ function visit(stop) {
   refresh();
 }
 
-function offer(name, choices, describe, choose) {
-  for (const [index, choice] of choices.entries()) {
-    const radio = element('input', { type: 'radio', name, checked: index === 0, onchange: () => choose(choice) });
-    find(`#${name}`).append(element('label', {}, radio, element('span', {}, ...describe(choice))));
-  }
-}
-
 document.title = find('h1').textContent = `Estrela: ${title}`;
-offer(
-  'people',
-  [...people, { name: 'Anonymous', part: 'not signed in' }],
-  ({ name, part }) => [name, element('span', { className: 'quiet' }, ` · ${part}`)],
-  ({ id }) => {
-    user = id;
-    refresh();
-  },
-);
+if (hasBoard) find('header p').append(' ', element('a', { href: 'board/' }, 'Open the application itself'), '.');
+offerPeople(people, (id) => {
+  user = id;
+  refresh();
+});
 offer('stops', stops, ({ label }) => [label], visit);
 find('#request').onsubmit = (event) => {
   event.preventDefault();

@@ -11,6 +11,23 @@ export function element(tag, properties, ...children) {
 export const note = (text) => element('p', { className: 'quiet' }, text);
 export const badge = (text, tone) => element('span', { className: `badge ${tone}` }, text);
 
+/** Fills the fieldset of this name with radio buttons. */
+export function offer(name, choices, describe, choose) {
+  for (const [index, choice] of choices.entries()) {
+    const radio = element('input', { type: 'radio', name, checked: index === 0, onchange: () => choose(choice) });
+    document.querySelector(`#${name}`).append(element('label', {}, radio, element('span', {}, ...describe(choice))));
+  }
+}
+
+export function offerPeople(people, choose) {
+  offer(
+    'people',
+    [...people, { name: 'Anonymous', part: 'not signed in' }],
+    ({ name, part }) => [name, element('span', { className: 'quiet' }, ` · ${part}`)],
+    ({ id }) => choose(id),
+  );
+}
+
 const isNested = (value) => typeof value === 'object' && value !== null;
 
 function rowsView(rows) {
