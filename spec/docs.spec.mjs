@@ -1,12 +1,13 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
+import { dump, load } from 'js-yaml';
 import { protect } from 'knex-estrela';
 import { loadExample } from '../examples/shared/examples.mjs';
 import { seed } from '../examples/shared/seed.mjs';
 import { engines, onEach } from './support/engines.mjs';
-import { block, page, root } from './support/markdown.mjs';
-import { refusal, useWorld, writePolicies } from './support/world.mjs';
+import { block, blocks, page, root } from './support/markdown.mjs';
+import { rawRows, refusal, runAll, useWorld, writePolicies } from './support/world.mjs';
 
 const intranet = await loadExample('intranet');
 const { users, payroll, invitees } = intranet.fixture(intranet.size);
@@ -19,8 +20,8 @@ onEach(
     const [hr, , , user] = users;
 
     it('do what the reference says', async () => {
-      const policies = writePolicies(block('docs/policies.md', 'yaml'));
-      writeFileSync(join(dirname(policies), 'handlers.mjs'), block('docs/policies.md', 'js'));
+      const policies = writePolicies(block('docs/reference.md', 'yaml'));
+      writeFileSync(join(dirname(policies), 'handlers.mjs'), block('docs/reference.md', 'js'));
       const knex = world.connect();
       const estrela = protect(knex, { policies });
       const as = (who, query, api) => estrela.runAs({ user: who, api }, () => query);
@@ -45,11 +46,71 @@ onEach(
       expect(await world.plain('events').where(PARTY).pluck('orgid')).to.eql([user.id]);
     });
 
+    it('mask as the reference says', async () => {
+      const { knex, as } = world.protect([
+        { fields: 'users.*', allow: true },
+        ...load(blocks('docs/reference.md', 'yaml')[1]),
+      ]);
+      expect(
+        await as(user, knex('users').whereIn('id', [hr.id, user.id]).orderBy('id').select('address', 'age')),
+      ).to.eql([
+        { address: 'private', age: hr.age - (hr.age % 10) },
+        { address: user.address, age: user.age },
+      ]);
+    });
+
     it('allow every write with one policy', async () => {
       const { knex, as } = world.protect(`version: 1\npolicies:\n${block('docs/writes.md', 'yaml')}`);
       await as(null, knex('friends').insert({ empid: 900, friendid: 901 }));
       expect(await world.plain('friends').where('empid', 900).pluck('friendid')).to.eql([901]);
     });
+  },
+  engines,
+);
+
+onEach(
+  'the policies that the guide teaches',
+  (engine) => {
+    const GUIDE = 'docs/policies.md';
+    const world = useWorld(engine, (knex) =>
+      runAll(
+        knex,
+        'create table plans (id int)',
+        'create table notes (owner int, org_id int)',
+        'create table members (project_id int, user_id int, org_id int)',
+        'create table projects (id int primary key, org_id int, name text, is_public boolean, lead_id int, budget int)',
+        'create table tasks (id int primary key, org_id int, project_id int references projects (id), author_id int, state text)',
+        'insert into members values (2, 3, 1)',
+        ...[...page(GUIDE).matchAll(/^\| (\d \| \d) \| (\w+) \| (.*) \|$/gm)].map(([, keys, name, rest]) =>
+          `insert into projects values (${keys}, '${name}', ${rest})`.replaceAll(' |', ','),
+        ),
+      ),
+    );
+    const parts = blocks(GUIDE, 'yaml').map((text) => load(text));
+    const file = dump({
+      ...Object.assign({}, ...parts.filter((part) => !Array.isArray(part))),
+      policies: parts.flatMap((part) => (Array.isArray(part) ? part : (part.policies ?? []))),
+    });
+    const examples = blocks(GUIDE, 'sql').flatMap((text) => [
+      ...text.matchAll(/^(.*?) +-- (?:through (.*): )?(.*)$/gm),
+    ]);
+
+    it('have a worked example for each rule', () => expect(blocks(GUIDE, 'sql')).to.have.length(7));
+
+    for (const [, sql, api, answer] of examples)
+      it(`give ${answer} for: ${sql}`, async () => {
+        const { knex, as } = world.protect(file);
+        const spell = (rows) =>
+          rows
+            .map((row) => Object.values(row)[0])
+            .map((value) => String(value).replace(/\.0+$/, ''))
+            .sort();
+        const got = await as({ id: 3, org: 1, role: 'staff' }, () => rawRows(knex, sql), api).then(
+          spell,
+          ({ code }) => [code],
+        );
+        expect(got).to.eql(answer === 'no rows' ? [] : answer.split(', ').sort());
+      });
   },
   engines,
 );

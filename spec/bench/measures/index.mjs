@@ -2,7 +2,7 @@ import { catalog } from './catalog.mjs';
 import { examples, latency, throughput } from './http.mjs';
 import { heap, size, stream } from './memory.mjs';
 import { cold } from './planning.mjs';
-import { complexity, reads, registry, tenfold, writes } from './statements.mjs';
+import { complexity, reads, registry, rules, tenfold, writes } from './statements.mjs';
 
 /** Each takes the lab and returns `{ rows }`. Those that write come last, since they change the data of the others. */
 export const MEASURES = {
@@ -10,6 +10,7 @@ export const MEASURES = {
   throughput,
   examples,
   reads,
+  rules,
   registry,
   complexity,
   tenfold,

@@ -4,6 +4,7 @@ import { INTRANET } from '../http/cases.mjs';
 import { ENGINES, withKnex } from '../lab.mjs';
 import { count, duration, ratio, ratioRow, spread, verdict } from '../report/rows.mjs';
 import { TARGETS } from '../report/targets.mjs';
+import * as projects from '../statements/projects.mjs';
 import { enableRowSecurity, ROW_SECURITY } from '../statements/row-security.mjs';
 import { openRunner } from '../statements/sides.mjs';
 import * as workbench from '../statements/workbench.mjs';
@@ -80,6 +81,25 @@ export async function writes(lab) {
       rows.push(
         ratioRow(result, { engine, target: result.workload === 'insertLookedUp' ? TARGETS.insert : undefined }),
       );
+  }
+  return { rows };
+}
+
+export async function rules(lab) {
+  const rows = [];
+  for (const engine of ENGINES) {
+    const cases = await onEngine(
+      lab,
+      engine,
+      [
+        { label: 'One comment by its key, through the chain', workload: 'chainByKey' },
+        { label: '1,000 comments through a chain of three', workload: 'chain', batch: 2, target: TARGETS.rules },
+        { label: '200 to 300 tasks under five alternatives', workload: 'roles', batch: 3, target: TARGETS.rules },
+        { label: '10,000 rows with a masked column', workload: 'costs', batch: 1, target: TARGETS.rules },
+      ].map((each) => ({ ...each, data: projects })),
+    );
+    for (const result of await against(lab, cases, { sets: 3, warmUp: 500, seconds: 1.5 }))
+      rows.push(ratioRow(result, { engine, target: result.target }));
   }
   return { rows };
 }

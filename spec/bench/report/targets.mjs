@@ -10,6 +10,7 @@ export const TARGETS = {
   read: atMost('One read, MariaDB and PostgreSQL', 1.05),
   preparedRead: atMost('One read, PostgreSQL with `prepare: true`', 0.9),
   readOnSqlite: atMost('One read, SQLite', 1),
+  rules: atMost('Followed tables, alternatives and masks in SQL', 1.1),
   insert: atMost('Insert checked in the database', 1.5),
   registry: { name: '1,000 policies against 10', text: "within the control's noise", show: ratio },
   cold: { name: 'Cold plan of a three-table join', limit: 2, text: 'under 2 ms', show: duration },

@@ -4,6 +4,7 @@
  */
 import { times } from '../../../examples/shared/fixtures.mjs';
 import { invitedEvents } from '../http/inline-routes.mjs';
+import { SPACES } from './projects.mjs';
 import { ownerOf, wideColumns } from './workbench.mjs';
 
 /** A note from all over the table, with its owner. */
@@ -27,6 +28,14 @@ const allowed = (write) =>
 const insertedAny = (result) => (result.rowCount ?? result.changes ?? result[0].affectedRows) > 0;
 
 const titleAmong = (titles) => (query) => titles.forEach((title) => query.orWhere({ title }));
+
+const someone = (turn) => ({ id: (turn % SPACES) + 1, role: ['manager', 'reviewer', 'staff'][turn % 3] });
+
+function commentsOf(knex, user) {
+  const spaces = knex('spaces').where({ owner: user.id }).select('id');
+  const projects = knex('projects').whereIn('space', spaces).select('id');
+  return knex('comments').whereIn('task', knex('tasks').whereIn('project', projects).select('id'));
+}
 
 export const WORKLOADS = {
   lookup: {
@@ -63,6 +72,35 @@ export const WORKLOADS = {
     input: (turn, { length }) => ({ user: { id: 1, teams: run(turn, length) }, api: 'teams' }),
     bare: (knex) => knex('notes').max({ last: 'id' }),
     inline: (knex, { user }) => knex('notes').whereIn('team', user.teams).max({ last: 'id' }),
+  },
+  chain: {
+    input: (turn) => ({ user: someone(turn) }),
+    bare: (knex) => knex('comments').orderBy('id'),
+    inline: (knex, { user }) => commentsOf(knex, user).orderBy('id'),
+  },
+  chainByKey: {
+    // Each level's parent is one further on, so this comment is the user's.
+    input: (turn) => ({ user: someone(turn), id: (turn % SPACES) + SPACES - 2 }),
+    bare: (knex, { id }) => knex('comments').where({ id }).first(),
+    inline: (knex, { user, id }) => commentsOf(knex, user).where({ id }).first(),
+  },
+  roles: {
+    input: (turn) => ({ user: someone(turn), api: 'roles' }),
+    bare: (knex) => knex('tasks').orderBy('id'),
+    inline(knex, { user: { id, role } }) {
+      const own = { manager: [{ team: id }], reviewer: [{ reviewer: id }] }[role] ?? [];
+      return [...own, { author: id }, { assignee: id }]
+        .reduce((query, test) => query.orWhere(test), knex('tasks'))
+        .orderBy('id');
+    },
+  },
+  costs: {
+    input: (turn) => ({ user: someone(turn), api: 'costs' }),
+    bare: (knex) => knex('tasks').select('id', 'title', 'cost').orderBy('id'),
+    inline: (knex, { user }) =>
+      knex('tasks')
+        .select('id', 'title', knex.raw('case when author = ? then cost end as cost', [user.id]))
+        .orderBy('id'),
   },
   insertLiteral: {
     input: (turn) => ({ user: { id: ownerOf(turn) }, note: newNote(ownerOf(turn)) }),
