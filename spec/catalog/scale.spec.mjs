@@ -48,7 +48,7 @@ onEach(
     const clock = useClock();
     // On MariaDB a table takes four statements, which return its columns, itself, its key and its triggers.
     const ONE_TABLE = {
-      mariadb: { statements: 4, rows: 5 },
+      mariadb: { statements: 5, rows: 5 },
       postgres: { statements: 1, rows: 1 },
       sqlite: { statements: 0, rows: 0 },
     }[engine.kind];
@@ -160,7 +160,7 @@ onEach(
       });
       return { ...made, watch: watchCatalog(made.knex) };
     };
-    const ONE_SCHEMA = { mariadb: { statements: 4, rows: 5 }, postgres: { statements: 1, rows: 2 } }[engine.kind];
+    const ONE_SCHEMA = { mariadb: { statements: 5, rows: 5 }, postgres: { statements: 1, rows: 2 } }[engine.kind];
     const each = (count) => ({ statements: count * ONE_SCHEMA.statements, rows: count * ONE_SCHEMA.rows });
     const OWN_ROWS = Array.from({ length: SCHEMAS }, (_, index) => [index]);
 

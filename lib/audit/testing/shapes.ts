@@ -72,6 +72,9 @@ const DESCRIBE: Readonly<Record<EngineName, string>> = {
 
 const CONSTANT = /^\(?(-?\d+(?:\.\d+)?|'(?:[^'\\?]|'')*'|true|false|current_timestamp)(?:\(\)|::[\w ."]+|\))?$/i;
 
+/** What `knex.fn.uuid()` leaves in the catalog of a server. */
+const RANDOM_UUID = /^(?:gen_random_uuid|uuid)\(\)$/;
+
 const GENERATED: Readonly<Record<EngineName, string>> = {
   // An integer primary key counts by itself.
   sqlite: '',
@@ -92,6 +95,7 @@ export async function copiedShapes({ ask, engine }: Database, catalog: Catalog):
       const [type, fallback] = [keyOf(row, 'type'), keyOf(row, 'fallback')];
       const counted = column.autoIncrement || fallback.startsWith('nextval(');
       if (counted && column.type === 'integer' && isKey(keys, column)) return type + GENERATED[engine.name];
+      if (RANDOM_UUID.test(fallback)) return `${type} default (${fallback})`;
       const constant = CONSTANT.exec(fallback)?.[1];
       return constant === undefined ? type : `${type} default ${constant}`;
     };

@@ -79,7 +79,7 @@ class Checks {
     const policy = applied.find(({ bound }) => bound.policy.references)?.bound.policy;
     if (!policy) return [];
     // The engine itself stops a write whose parent is missing, and does not say for which key.
-    const why = `A row of "${table.name}" would point at a row that does not exist, or that this user may not read. The policy "${policy.name}" allows neither.`;
+    const why = `A row of "${table.name}" would point at a row that does not exist, or that this user may not read. The policy "${policy.name}" allows neither. A parent has to be written by an earlier statement.`;
     const denial = { why, policy: policy.name, first: true };
     return keysWritten(table, this.selection.written.columns, catalog.naming.column)
       .flatMap((key) => filters.finish(conditions.reference(policy, key, table)))
@@ -99,8 +99,13 @@ class Checks {
     const { policy, filter, otherwise } = mask;
     const name = engine.quote(column.name);
     const [open, between, close] = engine.distinct;
+    // JSON that has been parsed and written again has lost its white space.
+    const compact = (value: Part[]) =>
+      column.typeName === 'json' || column.type === 'text'
+        ? sql`replace(replace(${engine.capabilities.has('typed-bindings') ? sql`cast(${value} as text)` : value}, ' ', ''), '\n', '')`
+        : value;
     const differs = otherwise
-      ? sql`${open}${engine.castTo(column).join(name)}${between}${shownValue(column, otherwise, (each) => this.oldText(each), engine)}${close}`
+      ? sql`${open}${compact([engine.castTo(column).join(name)])}${between}${compact(shownValue(column, otherwise, (each) => this.oldText(each), engine))}${close}`
       : // A composite value that has a NULL field is not "not null".
         [
           column.type === 'other' && engine.capabilities.has('typed-bindings')

@@ -22,15 +22,31 @@ export interface MergeTracking {
   readonly returning: Readonly<Record<string, readonly Part[]>>;
 }
 
+/**
+ * A column that can be assigned to itself without effect. A text, blob, JSON or spatial one cannot: the engine keeps its
+ * value beside the row, where the old one would overwrite what `values()` reads.
+ */
+function carrier({ ref: { table }, main, conflict }: TargetRules): Column {
+  const isInRow = ({ typeName }: Column) => !/text|blob|json|geom|point|linestring|polygon/.test(typeName);
+  const merged = conflict?.written.columns ?? [];
+  const others = table.columns.filter((column) => !column.computed && column.type !== 'time');
+  const column =
+    [...merged, ...main.written.columns.filter((each) => others.includes(each))].find(isInRow) ??
+    others.find((each) => !main.written.columns.includes(each));
+  if (column) return column;
+  throw uncheckable(table, 'all its columns are text or blobs. Give the table a key of integers or varchar.');
+}
+
 /** MySQL's merge has no `where`, so a condition rides on an assignment of a column to itself. */
-function rider(rewriter: Rewriter, { ref }: TargetRules, column: Column | undefined, condition: Part[]): Part[] {
+function rider(rewriter: Rewriter, rules: TargetRules, condition: Part[]): Part[] {
+  const { ref } = rules;
   const { mergeObstacle } = rewriter.engine;
   if (mergeObstacle !== undefined)
     throw uncheckable(
       ref.table,
       `the connection has ${mergeObstacle}. Leave that mode out, or update and insert separately.`,
     );
-  const name = column ? rewriter.column(ref, column) : '';
+  const name = rewriter.column(ref, carrier(rules));
   return sql`${name} = if(${condition}, ${name}, ${name}), `;
 }
 
@@ -41,11 +57,7 @@ export function guardMerge(rewriter: Rewriter, rules: TargetRules, merge: Merge,
   const permitted = rewriter.condition(ref, conflict.filters);
   const raise = denials.raise(denials.add(conflictDenial(conflict)));
   if (!merge.where) {
-    rewriter.edits.insert(
-      merge.start,
-      Rank.OpenClause,
-      rider(rewriter, rules, conflict.written.columns[0], sql`if(${permitted}, 1, ${raise})`),
-    );
+    rewriter.edits.insert(merge.start, Rank.OpenClause, rider(rewriter, rules, sql`if(${permitted}, 1, ${raise})`));
   } else if (merge.where.condition) {
     rewriter.guard(merge.where.condition, permitted, raise);
   } else {
@@ -64,12 +76,12 @@ export function trackByVariable(
   const variable = `@${RESERVED_PREFIX}before`;
   const columns = rules.conflict?.written.columns ?? [];
   const digest = `md5(concat_ws(',', ${columns.map((column) => `ifnull(md5(${rewriter.column(rules.ref, column)}), '')`).join(', ')}))`;
-  edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, columns[0], [`(${variable} := ${digest}) = ''`]));
+  edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, [`(${variable} := ${digest}) = ''`]));
   const was = `@${ADDED.old}`;
   const remembers = stored.old.length > 0;
   if (remembers) {
     const values = stored.oldLiteral(rewriter.placement(rules.ref).qualifier);
-    edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, columns[0], [`(${was} := ${values}) = ''`]));
+    edits.insert(merge.start, Rank.OpenConjunct, rider(rewriter, rules, [`(${was} := ${values}) = ''`]));
   }
   return {
     returning: {

@@ -35,7 +35,7 @@ export function lastingKey(rules: TargetRules, catalog: Catalog): readonly Colum
   if (key) return key;
   throw uncheckable(
     table,
-    'a check compares each row with what it was, and the rows have no key. Give the table a primary key.',
+    `a check compares each row with what it was, and the rows have no key. ${table.kind === 'view' ? 'Write to the table behind the view.' : 'Give the table a primary key.'}`,
   );
 }
 
