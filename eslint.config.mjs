@@ -4,7 +4,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 /** Imports run one way: each folder of `lib/` knows only those before it. */
-const order = 'common context catalog sql dialects policy plan run knex http audit cli'.split(' ');
+const order = 'common context catalog sql dialects policy plan run knex http testing audit cli'.split(' ');
 
 /** And of those, some are none of its business. */
 const strangers = {
@@ -12,6 +12,7 @@ const strangers = {
   dialects: ['context'],
   policy: ['context', 'sql', 'dialects'],
   http: ['catalog', 'sql', 'dialects', 'policy', 'plan', 'run', 'knex'],
+  testing: ['catalog', 'sql', 'dialects', 'policy', 'plan', 'run', 'knex'],
 };
 
 function importRules(folder, index) {

@@ -6,10 +6,12 @@ export type {
   Middleware,
   MiddlewareOptions,
   PermittedOptions,
+  PolicyDocument,
   PostHandler,
   PreHandler,
   ProtectOptions,
   RunAs,
+  UserOf,
 } from './common/api';
 export { type DecisionLog, decisionLog, type DecisionLogOptions } from './audit/log/decision-log';
 export type { LogRecord } from './audit/log/record';

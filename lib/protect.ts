@@ -9,13 +9,14 @@ import type {
   RunAs,
   Started,
 } from './common/api';
-import { normaliseApi } from './common/api-name';
 import type { Decision, DecisionListener } from './common/decision';
 import { EstrelaError, printable } from './common/errors';
-import { checkKeys, oneOf, readOptions, requireText } from './common/options';
+import { checkKeys, readOptions, requireText } from './common/options';
 import { type Context, requireContext, usedInHandler, userContext } from './context/context';
 import { readSubject } from './context/subject';
 import { createMiddleware, createNamer } from './http/express/middleware';
+import { HOST, type Host } from './http/host';
+import { readApiName, Requests } from './http/requests';
 import { guard, isGuarded, unguardedOf } from './knex/guarded-client';
 import type { Builder, KnexInstance } from './knex/internals';
 import { KnexAdapter } from './knex/knex-adapter';
@@ -24,8 +25,8 @@ import { LoadedPolicies } from './run/loaded-policies';
 import type { Asking } from './run/permitted';
 
 /** Guards this very Knex instance: from now on its every statement is checked against the policy file. */
-export function protect(knex: Knex, options: ProtectOptions): Estrela {
-  return protectWith(knex, options);
+export function protect<User extends object = object>(knex: Knex, options: ProtectOptions): Estrela<User> {
+  return protectWith(knex, options) as unknown as Estrela<User>;
 }
 
 /** `amend` adds to each table what the database does not say of it. */
@@ -80,25 +81,22 @@ class Protection implements Estrela {
   }
 
   middleware<Request>(options: MiddlewareOptions<Request>): Middleware {
-    const user = (options as Partial<typeof options> | undefined)?.user;
-    if (typeof user !== 'function')
-      throw new TypeError('middleware() needs to know where the user is: { user: (req) => req.user }.');
+    return createMiddleware(new Requests(this[HOST], options));
+  }
+
+  get [HOST](): Host {
     const enforcer = this.#enforcer;
-    const host = {
+    return {
       ambient: enforcer.ambient,
-      afterResponse: oneOf('afterResponse', options.afterResponse ?? enforcer.options.afterResponse, [
-        'keep',
-        'refuse',
-      ]),
+      afterResponse: enforcer.options.afterResponse,
       bind: (context: Context) => this.#bind(context),
       apis: () => enforcer.policies.registry.apis,
       warn: enforcer.warn,
     };
-    return createMiddleware(host, user);
   }
 
   api(name: string): Middleware {
-    return createNamer(normaliseApi(requireText(name, "An API's name")));
+    return createNamer(readApiName(name));
   }
 
   runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>> {

@@ -52,11 +52,11 @@ export interface Unindexed {
 }
 
 /** What Estrela made of one statement. It holds no rows and no bound values. */
-export interface Decision {
+export interface Decision<User = unknown> {
   /** In shadow mode the statement ran untouched, and the rest says what enforcement would have done. */
   readonly mode: Mode;
   readonly outcome: Outcome;
-  readonly user: unknown;
+  readonly user: User;
   /** The API's name if it has one, else its route pattern. */
   readonly api: string | null;
   /** Every name that the API answers to. */
@@ -81,4 +81,4 @@ export interface Decision {
   readonly late?: true;
 }
 
-export type DecisionListener = (decision: Decision) => unknown;
+export type DecisionListener<User = unknown> = (decision: Decision<User>) => unknown;

@@ -1,3 +1,6 @@
+import { STATUS_CODES } from 'node:http';
+import { isError } from './kinds';
+
 export type ErrorCode =
   | 'NO_CONTEXT'
   | 'INVALID_POLICY'
@@ -7,6 +10,8 @@ export type ErrorCode =
   | 'WRITE_DENIED'
   | 'HANDLER_FAILED'
   | 'LIMIT_EXCEEDED';
+
+const DENIALS: ReadonlySet<ErrorCode> = new Set(['WRITE_DENIED', 'UNCOVERED', 'MASKED_USE']);
 
 /** One fault in a policy file. */
 export interface Problem {
@@ -34,10 +39,23 @@ export class EstrelaError extends Error {
   /** For `INVALID_POLICY`: every fault found. */
   readonly problems?: readonly Problem[];
 
+  /** For HTTP frameworks: 403 for a denial, and 500 for a fault of the application or its set-up. */
+  declare readonly status: 403 | 500;
+  /** The message names policies and tables, so it is not for a client. */
+  declare readonly expose: false;
+
   constructor(code: ErrorCode, message: string, { cause, ...details }: Details = {}) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
     Object.assign(this, details);
+    // Koa writes them.
+    const hidden = (value: unknown) => ({ value, writable: true, configurable: true });
+    Object.defineProperties(this, { status: hidden(DENIALS.has(code) ? 403 : 500), expose: hidden(false) });
+  }
+
+  /** What Hono answers with. */
+  getResponse(): Response {
+    return new Response(STATUS_CODES[this.status], { status: this.status });
   }
 }
 
@@ -64,7 +82,7 @@ export function printable(text: string): string {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 export function handlerFailed(policy: { readonly name: string }, what: string, cause?: unknown): EstrelaError {

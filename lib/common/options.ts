@@ -1,7 +1,9 @@
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { ProtectOptions } from './api';
 import { resolveLimits } from './limits';
+import { isPromise } from './eventually';
+import { isPlainObject } from './kinds';
 import { didYouMean } from './suggest';
 
 /** JavaScript callers have no compiler, and a misspelt `mode` or `user` must not pass for the default. */
@@ -34,6 +36,7 @@ export type Options = ReturnType<typeof readOptions>;
 export function readOptions(options: ProtectOptions) {
   checkKeys(options, "protect()'s second argument", [
     'policies',
+    'handlers',
     'mode',
     'uncovered',
     'context',
@@ -43,13 +46,27 @@ export function readOptions(options: ProtectOptions) {
   ]);
   if (options.prepare !== undefined && typeof options.prepare !== 'boolean')
     throw new TypeError('The option "prepare" must be true or false.');
-  const file =
-    options.policies instanceof URL
-      ? fileURLToPath(options.policies)
-      : requireText(options.policies, 'The option "policies", the path of the policy file,');
+  const { policies, handlers = {} } = options;
+  const document = isPlainObject(policies) && !('href' in policies) ? policies : undefined;
+  const file = document
+    ? 'policies'
+    : typeof policies === 'object' && (policies as unknown) !== null
+      ? fileURLToPath(policies as URL)
+      : requireText(policies, 'The option "policies", the path of the policy file or its content as an object,');
+  const path = resolve(file);
+  if (
+    typeof handlers !== 'object' ||
+    Object.values(handlers).some((module) => Object(module) !== module || isPromise(module))
+  )
+    throw new TypeError(
+      'The option "handlers" must map paths to modules that have loaded, as in { "./handlers.js": handlers }.',
+    );
   return {
     file,
-    path: resolve(file),
+    path,
+    document,
+    /** By their absolute paths. */
+    handlers: new Map(Object.entries(handlers).map(([name, module]) => [resolve(dirname(path), name), module])),
     mode: oneOf('mode', options.mode, ['enforce', 'shadow']),
     uncovered: oneOf('uncovered', options.uncovered, ['empty', 'error']),
     context: oneOf('context', options.context, ['ambient', 'explicit']),

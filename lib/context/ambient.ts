@@ -20,16 +20,20 @@ const UNKNOWN = none(
 
 /** The context that follows the flow of execution, for one protected instance. */
 export class AmbientContext {
+  /** For tests: the context of a statement that has none. */
+  fallback: Context | undefined;
+
   constructor(readonly enabled: boolean) {
     if (enabled) followBluebird();
   }
 
   /** What was last entered and has not been left. */
   get entered(): Context {
-    if (!this.enabled) return TURNED_OFF;
+    if (!this.enabled) return this.fallback ?? TURNED_OFF;
     let context = currentStore()?.get(this);
     while (context?.kind === 'unrestricted' && !context.open) context = context.outer;
-    if (!context || (context.kind === 'handler' && !context.open)) return MISSING;
+    if (!context) return this.fallback ?? MISSING;
+    if (context.kind === 'handler' && !context.open) return MISSING;
     return isInUnfollowedBluebird() ? UNKNOWN : context;
   }
 

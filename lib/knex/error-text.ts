@@ -1,3 +1,4 @@
+import { isError } from '../common/kinds';
 import type { Client, QueryObject } from './internals';
 
 const mended = new WeakSet<Error>();
@@ -18,7 +19,7 @@ export function mendError(
   sent: QueryObject,
   original: Pick<QueryObject, 'sql' | 'bindings'>,
 ): void {
-  if (!(error instanceof Error) || mended.has(error)) return;
+  if (!isError(error) || mended.has(error)) return;
   mended.add(error);
   const before = error.message;
   const quoted = `${prefixOf(client, sent.sql, sent.bindings)} - `;

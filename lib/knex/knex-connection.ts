@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import type { Ask } from '../catalog/reader';
 import { EstrelaError } from '../common/errors';
+import { isError } from '../common/kinds';
 import type { Reuse } from '../plan/reuse';
 import type { Statement } from '../plan/statement';
 import type { Connection, HandlerDb, Pump, Result, SendOptions } from '../run/connection';
@@ -48,7 +49,7 @@ export class KnexConnection implements Connection<QueryObject> {
   private readonly deadline: number | undefined;
   private onError: SendOptions['onError'];
   private readonly quoted = (error: unknown): QueryObject => {
-    if (error instanceof Error) this.onError?.(error);
+    if (isError(error)) this.onError?.(error);
     return this.original;
   };
 
@@ -143,7 +144,7 @@ export class KnexConnection implements Connection<QueryObject> {
       return result;
     } catch (error) {
       // PostgreSQL's own error leaves the caller's transaction aborted, as it does without Estrela.
-      const aborted = nested && !(error instanceof EstrelaError) && error instanceof Error && 'severity' in error;
+      const aborted = nested && !(error instanceof EstrelaError) && isError(error) && 'severity' in error;
       if (!aborted)
         await this.undo(
           nested ? [`rollback to savepoint ${SAVEPOINT}`, `release savepoint ${SAVEPOINT}`] : ['rollback'],

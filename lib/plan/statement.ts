@@ -1,4 +1,5 @@
 import { EstrelaError } from '../common/errors';
+import { isDate } from '../common/kinds';
 import type { Engine } from '../dialects/dialect';
 import { type Token, tokenize } from '../sql/read/lexer';
 import type { Syntax } from '../sql/syntax';
@@ -50,7 +51,7 @@ export function countMarks(sql: string): number {
 function isScalar(value: unknown): boolean {
   if (typeof value === 'number') return Number.isFinite(value);
   if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
-  return value === null || ((value instanceof Date || Buffer.isBuffer(value)) && !('toSqlString' in value));
+  return value === null || ((isDate(value) || Buffer.isBuffer(value)) && !('toSqlString' in value));
 }
 
 /**

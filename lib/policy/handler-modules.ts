@@ -1,8 +1,6 @@
-import { createHash } from 'node:crypto';
-import { readFileSync, realpathSync } from 'node:fs';
-import { pathToFileURL } from 'node:url';
 import { messageOf, type Problem } from '../common/errors';
 import { didYouMean } from '../common/suggest';
+import { loadModule } from './load-module';
 import type { Policy, Registry } from './policy';
 import { handlerFile } from './registry';
 
@@ -11,17 +9,18 @@ export type Handlers = ReadonlyMap<Policy, Handler>;
 
 type Exports = Record<string, unknown>;
 
-/** The content of each module when it was first and last imported. Node never forgets a module, so a changed one needs a new URL. */
-const imported = new Map<string, { readonly first: string; last: string; failures: number }>();
-
-/** Imports the handlers of a registry, adding to `problems` those that cannot be had. */
-export async function loadHandlers({ policies }: Registry, problems: Problem[]): Promise<Handlers> {
+/** Loads the handlers of a registry, adding to `problems` those that cannot be had. `given` are modules by their paths. */
+export async function loadHandlers(
+  { policies }: Registry,
+  problems: Problem[],
+  given: ReadonlyMap<string, object> = new Map(),
+): Promise<Handlers> {
   const handlers = new Map<Policy, Handler>();
-  const modules = new Map<string, Promise<Exports>>();
+  const modules = new Map([...given].map(([path, module]) => [path, Promise.resolve(exportsOf(module))]));
   for (const policy of policies) {
     const { body } = policy;
     if (body.kind !== 'handler') continue;
-    const loading = modules.get(body.path) ?? importModule(body.path);
+    const loading = modules.get(body.path) ?? loadModule(body.path).then(exportsOf);
     modules.set(body.path, loading);
     try {
       const module = await loading;
@@ -43,30 +42,21 @@ export async function loadHandlers({ policies }: Registry, problems: Problem[]):
         problems.push(policy.problem('handler', `The module of ${body.text} ${missing}.${suggestion}`));
       }
     } catch (error) {
-      const advice =
-        (error as { code?: unknown } | null)?.code === 'ERR_UNKNOWN_FILE_EXTENSION'
-          ? ' TypeScript handlers need a loader, such as tsx.'
-          : '';
-      problems.push(policy.problem('handler', `Cannot load ${body.text}: ${messageOf(error)}.${advice}`));
+      const advice = /\.[cm]?ts$/.test(handlerFile(body.path) ?? '')
+        ? 'TypeScript handlers need a loader, such as tsx. Or import'
+        : 'Under a test runner or a bundler, import';
+      problems.push(
+        policy.problem(
+          'handler',
+          `Cannot load ${body.text}: ${messageOf(error)}. ${advice} the module yourself, and pass it in the option "handlers".`,
+        ),
+      );
     }
   }
   return handlers;
 }
 
-async function importModule(path: string): Promise<Exports> {
-  const file = realpathSync(handlerFile(path) ?? path);
-  const content = createHash('sha256').update(readFileSync(file)).digest('hex').slice(0, 16);
-  const state = imported.get(file) ?? { first: content, last: content, failures: 0 };
-  imported.set(file, state);
-  if (state.last !== content) Reflect.deleteProperty(require.cache, file);
-  state.last = content;
-  const url = pathToFileURL(file);
-  // Unchanged, it is the very module that the application may have imported too.
-  if (content !== state.first || state.failures > 0) url.search = `${content}-${state.failures}`;
-  try {
-    return (await import(url.href)) as Exports;
-  } catch (error) {
-    state.failures++;
-    throw error;
-  }
+/** `module.exports = handler` is a default export. */
+function exportsOf(module: object): Exports {
+  return (typeof module === 'function' ? { default: module } : module) as Exports;
 }

@@ -1,5 +1,3 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { didYouMean } from '../common/suggest';
 import type { Path } from './yaml-file';
@@ -19,14 +17,21 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
   number: 'a number',
 };
 
+/* eslint-disable @typescript-eslint/no-require-imports -- A bundler follows these, and the compiler copies nothing. */
+const SCHEMAS = {
+  'policies.schema.json': () => require('../../schemas/policies.schema.json') as object,
+  'policy-tests.schema.json': () => require('../../schemas/policy-tests.schema.json') as object,
+  'decision-log.schema.json': () => require('../../schemas/decision-log.schema.json') as object,
+};
+/* eslint-enable @typescript-eslint/no-require-imports */
+
 const validators = new Map<string, ValidateFunction>();
 
 /** Checks a value against one of the files in `schemas/`, and says in plain words what is wrong. */
-export function violations(schemaFile: string, value: unknown): Violation[] {
+export function violations(schemaFile: keyof typeof SCHEMAS, value: unknown): Violation[] {
   let validate = validators.get(schemaFile);
   if (!validate) {
-    const schema = JSON.parse(readFileSync(join(__dirname, '..', '..', 'schemas', schemaFile), 'utf8')) as object;
-    validate = new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(schema);
+    validate = new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(SCHEMAS[schemaFile]());
     validators.set(schemaFile, validate);
   }
   validate(value);

@@ -7,18 +7,24 @@ import { violations } from './json-schema';
 import { readNamedConditions } from './named-conditions';
 import type { Policy, Registry } from './policy';
 import { readPolicy } from './read-policy';
-import { readYamlFile } from './yaml-file';
+import { readYamlFile, type YamlFile } from './yaml-file';
+
+interface Source {
+  readonly path?: string;
+  /** What the file would hold, if there is none. */
+  readonly document?: object;
+  /** Whether the module of a handler has to be on disk. */
+  readonly needsFile?: (path: string) => boolean;
+}
 
 /**
  * The valid policies of a file, and all that is wrong with the rest. Throws only if the file is not YAML at all.
- * `handlers: 'optional'` is for a copy of the file that has come without its modules.
  */
 export function inspectRegistry(
   file: string,
-  path = resolve(file),
-  handlers: 'required' | 'optional' = 'required',
+  { path = resolve(file), document: given, needsFile = () => true }: Source = {},
 ): { registry: Registry; problems: Problem[] } {
-  const { value, lineOf } = readYamlFile(path, file);
+  const { value, lineOf } = given ? ({ value: given, lineOf: () => undefined } as YamlFile) : readYamlFile(path, file);
   const document = value as {
     policies?: unknown;
     conditions?: Record<string, string>;
@@ -52,13 +58,13 @@ export function inspectRegistry(
         file,
         line,
         policy: name,
-        message: `Duplicate name: the policy on line ${firstLines.get(name) ?? 0} has it too.`,
+        message: `Duplicate name: ${given ? 'an earlier policy' : `the policy on line ${firstLines.get(name) ?? 0}`} has it too.`,
       });
     } else if (name !== undefined) firstLines.set(name, line);
     const policy = malformed.has(index)
       ? undefined
       : readPolicy(entry as Entry, { file, path, index, lineOf }, problems);
-    if (handlers === 'required' && policy?.body.kind === 'handler' && handlerFile(policy.body.path) === undefined) {
+    if (policy?.body.kind === 'handler' && needsFile(policy.body.path) && handlerFile(policy.body.path) === undefined) {
       problems.push(
         policy.problem(
           'handler',

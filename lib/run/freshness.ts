@@ -3,6 +3,7 @@ import { type Table, visibleColumns } from '../catalog/table';
 import { now } from '../common/clock';
 import { isSameList, unique } from '../common/collections';
 import { EstrelaError, printable } from '../common/errors';
+import { isError } from '../common/kinds';
 import { qualifiedName } from '../dialects/dialect';
 import type { Plan } from '../plan/plan';
 import type { Planner } from '../plan/planner';
@@ -153,7 +154,7 @@ export function noteOutcome(outcome: Execution | Refusal | undefined, failure: u
   if (!outcome?.plan) return;
   const { request, planner, plan } = outcome;
   const { session } = request.connection;
-  const missed = failure instanceof Error && session.dialect.isSchemaError(failure);
+  const missed = isError(failure) && session.dialect.isSchemaError(failure);
   if (missed || plan.runsStoredCode) session.settingsReadAt = 0;
   for (const { schema, name } of missed ? plan.tables : [])
     request.instance.catalogs.cacheFor(session, planner.inputs.engine).doubt(schema, name);

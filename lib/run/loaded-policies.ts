@@ -21,10 +21,16 @@ export class LoadedPolicies {
   readonly statements: StatementCache;
   /** Those schemas, for each SQL text that has been found to name any. */
   readonly extraSchemas: LRUCache<string, readonly string[]>;
+  private readonly modules: Options['handlers'];
   private loading?: Promise<Handlers>;
 
-  constructor({ file, path, limits }: Options, dialect: Dialect) {
-    const { registry, problems } = inspectRegistry(file, path);
+  constructor({ file, path, document, handlers, limits }: Options, dialect: Dialect) {
+    this.modules = handlers;
+    const { registry, problems } = inspectRegistry(file, {
+      path,
+      document,
+      needsFile: (module) => !handlers.has(module),
+    });
     throwProblems([...problems, ...syntaxProblems(registry, dialect.language.syntax, limits)]);
     this.registry = registry;
     this.statements = createStatementCache(limits);
@@ -38,7 +44,7 @@ export class LoadedPolicies {
   /** A failure is not remembered, so a mended module is picked up. */
   loadHandlers(): Promise<Handlers> {
     const problems: Problem[] = [];
-    return (this.loading ??= loadHandlers(this.registry, problems).then((handlers) => {
+    return (this.loading ??= loadHandlers(this.registry, problems, this.modules).then((handlers) => {
       if (problems.length > 0) this.loading = undefined;
       throwProblems(problems);
       return (this.handlers = handlers);

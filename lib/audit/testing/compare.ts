@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isDate } from '../../common/kinds';
 import type { Row } from './test-file';
 
 /** A line of a diff: a row that is as expected, one that did not come, or one that should not have. */
@@ -37,7 +38,7 @@ function isSameValue(expected: unknown, actual: unknown): boolean {
     return numeric && Number(actual) === expected;
   }
   if (typeof expected === 'string') {
-    if (!(actual instanceof Date)) return expected === (Buffer.isBuffer(actual) ? actual.toString() : actual);
+    if (!isDate(actual)) return expected === (Buffer.isBuffer(actual) ? actual.toString() : actual);
     // Drivers read a date without a zone as local time.
     const time = /^\d{4}-\d\d-\d\d$/.test(expected) ? `${expected}T00:00` : expected.replace(' ', 'T');
     return new Date(time).getTime() === actual.getTime();

@@ -33,7 +33,7 @@ export async function diff(oldFile: string, newFile: string, options: DatabaseOp
 }
 
 function read(file: string, handlers: 'optional' | 'required'): Registry {
-  const { registry, problems } = inspectRegistry(file, undefined, handlers);
+  const { registry, problems } = inspectRegistry(file, { needsFile: () => handlers === 'required' });
   throwProblems(problems);
   return registry;
 }

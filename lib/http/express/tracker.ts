@@ -1,5 +1,6 @@
 import type { Context } from '../../context/context';
 import { runInStore, type Store } from '../../context/storage';
+import { type CurrentEndpoint, type Endpoint, named } from '../requests';
 import {
   accountsFor,
   type App,
@@ -25,16 +26,8 @@ export interface Request {
   db?: unknown;
 }
 
-/** A route at work on a request. */
-export interface Endpoint {
-  /** Its names, then its method and pattern. */
-  readonly apis: readonly string[];
-  /** If the mounts above it cannot be known: its method, and its own part of the pattern. */
-  readonly partial?: { readonly method: string; readonly path: string };
-}
-
 /** Asked at each statement: for the ambient context, and for one that is bound. */
-export type Endpoints = Readonly<Record<'ambient' | 'bound', () => Endpoint | undefined>>;
+export type Endpoints = Readonly<Record<'ambient' | 'bound', CurrentEndpoint>>;
 
 /** Makes one instance's ambient context for a request, if it has one. */
 export type Participant = (endpoints: Endpoints) => Context | undefined;
@@ -82,7 +75,7 @@ export class Tracker {
   /** Gives the running route one more name. False outside a route. */
   name(api: string): boolean {
     const { endpoint } = this;
-    if (endpoint) this.enter({ apis: [api, ...endpoint.apis] });
+    if (endpoint) this.enter(named(endpoint, api));
     return endpoint !== undefined;
   }
 

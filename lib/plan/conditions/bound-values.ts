@@ -1,4 +1,5 @@
 import { handlerFailed, invalidPolicy } from '../../common/errors';
+import { isDate, isPlainObject } from '../../common/kinds';
 import type { Subject } from '../../context/subject';
 import type { Engine } from '../../dialects/dialect';
 import { attribute } from '../../policy/attributes';
@@ -99,10 +100,7 @@ export function handlerValue(place: HandlerValue, value: unknown): unknown {
 }
 
 function isStructure(value: unknown): boolean {
-  return (
-    Array.isArray(value) ||
-    (typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype)
-  );
+  return Array.isArray(value) || isPlainObject(value);
 }
 
 /** The value in the form that the engine compares without converting it. NULL matches nothing. */
@@ -119,7 +117,7 @@ function asType(value: unknown, expected: Expected, engine: Engine): unknown {
         ? String(value)
         : value;
     case 'time':
-      return value instanceof Date || (typeof value === 'string' && isTime(value)) ? value : MISMATCH;
+      return isDate(value) || (typeof value === 'string' && isTime(value)) ? value : MISMATCH;
     case 'flag':
       return value === 'true' || value === 'false' ? Number(value === 'true') : asNumber(value, expected, engine);
     case 'integer':
@@ -134,7 +132,7 @@ function asType(value: unknown, expected: Expected, engine: Engine): unknown {
 
 function asNumber(value: unknown, { type, column }: Expected, { capabilities, syntax }: Engine): unknown {
   // Knex gives SQLite a date as its milliseconds.
-  if (typeof value === 'object') return value instanceof Date && capabilities.has('single-writer') ? value : MISMATCH;
+  if (typeof value === 'object') return isDate(value) && capabilities.has('single-writer') ? value : MISMATCH;
   if (typeof value !== 'string') return value;
   const whole = /^[+-]?\d+$/.test(value);
   if (!whole && (type !== 'number' || !NUMBER.test(value))) return MISMATCH;

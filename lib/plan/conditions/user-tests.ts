@@ -1,3 +1,4 @@
+import { isDate } from '../../common/kinds';
 import type { Subject } from '../../context/subject';
 import type { Engine } from '../../dialects/dialect';
 import { literalOf } from '../../sql/hazards/constants';
@@ -138,7 +139,7 @@ export class UserTests {
 
   private isNull(value: unknown): Truth {
     if (value === '') return not(this.engine.isSameText('', ''));
-    return value instanceof Date && Number.isNaN(value.getTime()) ? undefined : value === null;
+    return isDate(value) && Number.isNaN(value.getTime()) ? undefined : value === null;
   }
 
   private equals(a: unknown, b: unknown): Truth {

@@ -1,4 +1,5 @@
 import type { Column } from '../../catalog/table';
+import { isDate } from '../../common/kinds';
 import type { Engine } from '../../dialects/dialect';
 import { sameColumn, type Written } from '../../sql/analysis';
 import { conjuncts, contains, type Expression, isOperation, unbracketed } from '../../sql/tree';
@@ -157,7 +158,7 @@ function testOf(
     const [column, value] = [columnOf(left), operand(left)];
     return (values, cell) => {
       const given = column ? cell(column) : value(values);
-      const solid = column ? canonical(column, given) !== undefined : isBindable(given) && !(given instanceof Date);
+      const solid = column ? canonical(column, given) !== undefined : isBindable(given) && !isDate(given);
       return given === null ? false : solid || undefined;
     };
   }

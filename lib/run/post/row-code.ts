@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isDate, isPlainObject } from '../../common/kinds';
 import type { PostStep } from '../../plan/masks/post-plan';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { ResultRow } from '../connection';
@@ -51,10 +52,10 @@ const at = (key: Key | undefined) => `[${JSON.stringify(key)}]`;
 export function deepCopy(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map(deepCopy);
-  if (value instanceof Date) return new Date(value);
+  if (isDate(value)) return new Date(value);
   if (Buffer.isBuffer(value)) return Buffer.from(value);
   // An object of any other class may have state that cannot be copied.
-  if (Object.getPrototypeOf(value) !== Object.prototype) return value;
+  if (!isPlainObject(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, deepCopy(member)]));
 }
 

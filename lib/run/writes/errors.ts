@@ -1,4 +1,5 @@
 import { EstrelaError } from '../../common/errors';
+import { isError } from '../../common/kinds';
 import type { Denial } from '../../plan/writes/denial';
 import { DENIAL_MARKER, denied } from '../../plan/writes/denials';
 import type { Unquotable } from '../../plan/writes/quoted-values';
@@ -15,7 +16,7 @@ export function throwIfDenied(denials: readonly Denial[], verdicts: readonly unk
 
 /** The denial for which a statement has failed itself. */
 export function raisedDenial(denials: readonly Denial[], error: unknown): Denial | undefined {
-  if (!(error instanceof Error) || error instanceof EstrelaError) return undefined;
+  if (!isError(error) || error instanceof EstrelaError) return undefined;
   return denials[Number(new RegExp(`${DENIAL_MARKER}(\\d+)_`).exec(error.message)?.[1]) - 1];
 }
 

@@ -1,3 +1,4 @@
+import { isError } from '../../common/kinds';
 import { denied } from '../../plan/writes/denials';
 import { OVERTAKEN } from '../../plan/writes/old-values';
 import type { CheckMethod, WritePlan } from '../../plan/writes/write-plan';
@@ -41,8 +42,8 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
       const rows = check ? await runCheck(run, check) : undefined;
       if (returns) await finishReturning(execution, rows);
     } catch (error) {
-      if (error instanceof Error) onError(error);
-      const isOrphan = error instanceof Error && connection.session.dialect.isMissingParent(error);
+      if (isError(error)) onError(error);
+      const isOrphan = isError(error) && connection.session.dialect.isMissingParent(error);
       const denial = (isOrphan ? write.parents[0]?.denial : undefined) ?? raisedDenial(write.denials, error);
       if (denial === OVERTAKEN) overtaken++;
       throw denial ? denied(denial) : error;

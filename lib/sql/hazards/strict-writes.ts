@@ -1,5 +1,6 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import { setOf } from '../../common/collections';
+import { isDate } from '../../common/kinds';
 import type { Analysis, Output } from '../analysis';
 import { COMPARISONS } from '../read/read-expression';
 import { type CallNode, type Expression, isOperation, nameOfCall, type OperationNode, unbracketed } from '../tree';
@@ -22,7 +23,7 @@ const DATE = /^(\d{4})-(\d\d)-(\d\d)(?:[ T](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(
 const matching = (pattern: RegExp) => (value: unknown) => isText(value) && pattern.test(value);
 const isNumber = (value: unknown) =>
   ['number', 'boolean', 'bigint'].includes(typeof value) || matching(/^-?\d{1,18}(\.\d{1,9})?$/)(value);
-const isString = (value: unknown) => isText(value) || Buffer.isBuffer(value) || value instanceof Date;
+const isString = (value: unknown) => isText(value) || Buffer.isBuffer(value) || isDate(value);
 
 /** The values that the engine compares with each family without a warning. */
 const FITS: Readonly<Record<Family, (value: unknown) => boolean>> = {
@@ -30,7 +31,7 @@ const FITS: Readonly<Record<Family, (value: unknown) => boolean>> = {
   text: isString,
   binary: isString,
   date: (value) => {
-    if (value instanceof Date) return value.getUTCFullYear() > 1000 && value.getUTCFullYear() < 9999;
+    if (isDate(value)) return value.getUTCFullYear() > 1000 && value.getUTCFullYear() < 9999;
     const [year = 0, month = 0, day = 0] = (isText(value) ? DATE.exec(value) : null)?.slice(1).map(Number) ?? [];
     return month >= 1 && month <= 12 && day >= 1 && new Date(Date.UTC(year, month - 1, day)).getUTCDate() === day;
   },
