@@ -1,11 +1,11 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
-import { scratch } from './support/engines.mjs';
 import { block, page, root } from './support/markdown.mjs';
+import { useProject } from './support/project.mjs';
 import { freePort } from './support/servers.mjs';
 
 const run = promisify(execFile);
@@ -18,38 +18,38 @@ function asCommonJs(program) {
   return `${imports.map(([, names, from]) => `const ${names} = require(${from});`).join('\n')}\n(async () => {${body}})();`;
 }
 
+const TYPED_USER = `
+  import createKnex from 'knex';
+  import { type PreHandler, protect, type UserOf } from 'knex-estrela';
+  import { plugin } from 'knex-estrela/fastify';
+  import { middleware } from 'knex-estrela/koa';
+  import { actAs } from 'knex-estrela/testing';
+  interface User { id: number }
+  const estrela = protect<User>(createKnex({}), { policies: { version: 1, policies: [] } });
+  estrela.middleware({ user: (req) => req.user });
+  plugin(estrela, { user: (request) => ({ id: request.url.length }) });
+  middleware(estrela, { user: (ctx) => ctx.state.user });
+  estrela.on('decision', ({ user }) => user?.id.toFixed());
+  export const own: PreHandler<UserOf<typeof estrela>> = (query, { user }) => void query.where('owner', user?.id.toFixed());
+  // @ts-expect-error
+  export const wrong: PreHandler<UserOf<typeof estrela>> = (query, { user }) => user?.name;
+  // @ts-expect-error
+  estrela.on('decision', ({ user }) => user?.name);
+  // @ts-expect-error
+  estrela.middleware({ user: () => ({ id: 'one' }) });
+  // @ts-expect-error
+  estrela.middleware({ user: async () => ({ id: 1 }) });
+  // @ts-expect-error
+  protect(createKnex({}), { policies: 'policies.yaml' }).middleware({ user: async () => ({ id: 1 }) });
+  // @ts-expect-error
+  void estrela.runAs({ user: { name: 'one' } }, () => 1);
+  // @ts-expect-error
+  actAs(estrela, { user: { id: 'one' } });`;
+
 describe('the packed package, in a project of its own', function () {
   this.timeout(120_000);
-  const project = mkdtempSync(join(scratch, 'project-'));
-
-  // What the package declares, and what the quick start installs, is linked in. Nothing else can be found from there.
-  before(async () => {
-    const { stdout } = await run('npm', ['pack', '--ignore-scripts', '--json', '--pack-destination', project], {
-      cwd: root,
-    });
-    const installed = join(project, 'node_modules', 'knex-estrela');
-    mkdirSync(installed, { recursive: true });
-    await run('tar', [
-      '-xzf',
-      join(project, JSON.parse(stdout.slice(stdout.indexOf('[')))[0].filename),
-      '-C',
-      installed,
-      '--strip-components=1',
-    ]);
-    const { dependencies } = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'));
-    for (const name of [
-      ...Object.keys(dependencies),
-      'knex',
-      'express',
-      'better-sqlite3',
-      '@types/node',
-      '@types/express',
-    ]) {
-      mkdirSync(dirname(join(project, 'node_modules', name)), { recursive: true });
-      symlinkSync(join(root, 'node_modules', name), join(project, 'node_modules', name), 'dir');
-    }
-    writeFileSync(join(project, 'policies.yaml'), block('README.md', 'yaml'));
-  });
+  const { project } = useProject('express', '@types/node', '@types/express', 'fastify', 'hono');
+  before(() => writeFileSync(join(project, 'policies.yaml'), block('README.md', 'yaml')));
 
   for (const [file, translate] of Object.entries({ 'app.mjs': (program) => program, 'app.cjs': asCommonJs })) {
     it(`runs the README's quick start as ${file}`, async () => {
@@ -89,6 +89,7 @@ describe('the packed package, in a project of its own', function () {
       join(project, 'other.cts'),
       `${imports}${handlers}\nvoid (async () => {${program.replace(/^import .*$/gm, '')}})();`,
     );
+    writeFileSync(join(project, 'typed.mts'), TYPED_USER);
     const compiler = [
       join(root, 'node_modules/typescript/bin/tsc'),
       '--noEmit',
@@ -100,9 +101,9 @@ describe('the packed package, in a project of its own', function () {
       '--types',
       'node',
     ];
-    const { stdout } = await run(process.execPath, [...compiler, 'app.mts', 'other.cts'], { cwd: project }).catch(
-      (error) => error,
-    );
+    const { stdout } = await run(process.execPath, [...compiler, 'app.mts', 'other.cts', 'typed.mts'], {
+      cwd: project,
+    }).catch((error) => error);
     expect(stdout).to.equal('');
   });
 });

@@ -12,3 +12,16 @@ export const blocks = (path, language) =>
 
 /** The text of a page's first code block in this language. */
 export const block = (path, language) => blocks(path, language)[0];
+
+/** The code of the recipe under this heading. */
+export const recipe = (title) => /```js\n([^]*?)```/.exec(page('docs/recipes.md').split(`\n## ${title}\n`)[1])[1];
+
+/** Runs a recipe with these variables in scope, and resolves to its variable `result`. */
+export function runRecipe(title, scope, result) {
+  const code = recipe(title).replace(
+    /^import (.*) from (.*);$/gm,
+    (_, names, from) => `const ${names.startsWith('{') ? names : `{ default: ${names} }`} = await load(${from});`,
+  );
+  const run = new (async () => {}).constructor('load', ...Object.keys(scope), `${code}\nreturn { ${result} };`);
+  return run((name) => import(name), ...Object.values(scope)).then((variables) => variables[result]);
+}
