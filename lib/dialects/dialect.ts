@@ -50,6 +50,10 @@ export interface Engine extends Language, CatalogReader {
   readonly labelOf: (text: string) => string;
   /** The text of views and stored functions; empty where it cannot be seen. `seesWrites`: used in a check, it sees the rows just written. */
   readonly readDefinitions: (ask: Ask) => Promise<Definition[]>;
+  /** The names of the functions and operators of these extensions, less those that another function has too. */
+  readonly readMembers?: (ask: Ask, extensions: readonly string[]) => Promise<string[]>;
+  /** The most bindings that one statement can have. */
+  readonly mostBindings?: number;
   /** Characters that the driver would turn into others on their way to the server, after the statement has been checked. */
   readonly unsendable?: RegExp;
   /** A setting under which a merge cannot be checked. */

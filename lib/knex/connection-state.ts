@@ -21,6 +21,7 @@ export function stateOf(connection: DriverConnection, driver: Driver, client: Cl
       connection,
       (state = { queue: new ConnectionQueue(), session: new Session(driver.dialect, client.transacting === true) }),
     );
+    if (client.connectionSettings) driver.adopt?.(connection, client.connectionSettings);
     for (const method of driver.methods) watch(connection, method, state.session);
   }
   return state;

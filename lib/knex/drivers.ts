@@ -28,7 +28,7 @@ export interface Driver {
   readonly header?: (query: QueryObject) => Result['header'];
   readonly count?: (query: QueryObject) => number | undefined;
   readonly setRows: (query: QueryObject, rows: readonly ResultRow[]) => void;
-  readonly setCount: (query: QueryObject, count: number, insertId: unknown) => void;
+  readonly setCount: (query: QueryObject, count: number, insertId: unknown, connection: DriverConnection) => void;
   readonly shape: (options: Options | undefined, connection: DriverConnection) => 'objects' | 'arrays' | 'nested';
   /** The options for a statement whose text has been rewritten. */
   readonly rewritten?: (options: Options | undefined, sql: string) => Options | undefined;
@@ -37,6 +37,8 @@ export interface Driver {
     readonly keep: (connection: DriverConnection, max: number) => PreparedStatements;
     readonly optIn: boolean;
   };
+  /** Is told of each new connection, with the settings that Knex has for it. */
+  readonly adopt?: (connection: DriverConnection, settings: Options) => void;
   /** Throws if the connection would change a statement after it has been checked. */
   readonly vet?: (connection: DriverConnection) => void;
   /** Sends a savepoint if a transaction is open, and says whether one is. */
@@ -67,6 +69,10 @@ type MysqlResponse = [rows: ResultRow[] | { serverStatus: number }, fields: Fiel
 
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
+
+function isInTransaction(status: number): boolean {
+  return (status & IN_TRANSACTION) !== 0 || (status & AUTOCOMMIT) === 0;
+}
 
 function configOf(connection: DriverConnection): Options {
   return (connection as { config?: Options }).config ?? {};
@@ -116,11 +122,62 @@ const mysqlDriver: Driver = {
   // Knex can take a transaction for open that a deadlock or DDL has ended, and MySQL accepts a savepoint regardless.
   savepoint: async (send, sql) => {
     const { serverStatus } = ((await send(sql)).response as MysqlResponse)[0] as { serverStatus: number };
-    return (serverStatus & IN_TRANSACTION) !== 0 || (serverStatus & AUTOCOMMIT) === 0;
+    return isInTransaction(serverStatus);
   },
   drains: true,
   disposable: true,
   methods: ['query', 'execute', 'changeUser', 'reset'],
+};
+
+/** MariaDB's own connector keeps a connection's settings to itself, so they are taken from Knex's. */
+const mariadbSettings = new WeakMap<DriverConnection, Options>();
+
+type MariadbResponse = [rows: unknown, fields: { name: () => string }[] | undefined];
+
+const mariadbDriver: Driver = {
+  ...mysqlDriver,
+  options: new Set([
+    ...mysqlDriver.options,
+    ...setOf('bigIntAsNumber decimalAsNumber insertIdAsNumber autoJsonMap checkNumberRange checkDuplicate'),
+  ]),
+  plain: {
+    ...mysqlDriver.plain,
+    bigIntAsNumber: false,
+    supportBigNumbers: true,
+    checkNumberRange: false,
+    checkDuplicate: false,
+  },
+  adopt: (connection, settings) => void ('__knexUid' in connection && mariadbSettings.set(connection, settings)),
+  fields: ({ response }) => (response as MariadbResponse)[1]?.map((field) => field.name()),
+  setRows: (query, rows) => {
+    query.response = [rows, (query.response as MariadbResponse)[1]?.filter((field) => !isAdded(field.name()))];
+  },
+  setCount: (query, affectedRows, insertId, connection) => {
+    const settings = { ...mariadbSettings.get(connection), ...query.options };
+    const id = BigInt(insertId as string | number);
+    const isText =
+      settings.supportBigNumbers && (settings.bigNumberStrings === true || !Number.isSafeInteger(Number(id)));
+    const isNumber = settings.insertIdAsNumber === true || settings.supportBigNumbers === true;
+    query.response = [
+      { affectedRows, insertId: isText ? String(id) : isNumber ? Number(id) : id, warningStatus: 0 },
+      undefined,
+    ];
+  },
+  shape: (options, connection) => {
+    const { nestTables, rowsAsArray } = { ...mariadbSettings.get(connection), ...options };
+    return nestTables ? 'nested' : rowsAsArray ? 'arrays' : 'objects';
+  },
+  vet: (connection) => {
+    if (mariadbSettings.has(connection)) return;
+    throw new EstrelaError(
+      'UNSUPPORTED_SQL',
+      "The settings of a connection that is not from Knex's pool cannot be read. Leave .connection() out.",
+    );
+  },
+  savepoint: async (send, sql, connection) => {
+    await send(sql);
+    return isInTransaction((connection as { info: { status: number } }).info.status);
+  },
 };
 
 interface PgResponse {
@@ -182,6 +239,7 @@ const sqliteDriver = {
 const DRIVERS: Readonly<Record<string, Driver>> = {
   mysql2: mysqlDriver,
   mysql: mysqlDriver,
+  mariadb: mariadbDriver,
   pg: pgDriver,
   'better-sqlite3': {
     ...sqliteDriver,

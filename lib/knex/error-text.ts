@@ -24,9 +24,14 @@ export function mendError(
   const before = error.message;
   const quoted = `${prefixOf(client, sent.sql, sent.bindings)} - `;
   const own = prefixOf(client, client.positionBindings(original.sql), original.bindings);
-  if (before.startsWith(quoted)) {
-    error.message = `${own} - ${before.slice(quoted.length)}`;
-    error.stack = error.stack?.replace(before, () => error.message);
+  // MariaDB's connector quotes it once more, with its bindings, on a line of its own.
+  const tail = 'sql' in error ? `\nsql: ${String(error.sql)}` : undefined;
+  const bare = tail === undefined ? before : before.replace(tail, '');
+  const message = bare.startsWith(quoted) ? `${own} - ${bare.slice(quoted.length)}` : bare;
+  if (message !== before) {
+    error.message = message;
+    error.stack = error.stack?.replace(before, () => message);
+    if (tail !== undefined) error.stack = error.stack?.replace(tail, '');
   }
   if ('sql' in error) error.sql = own;
 }

@@ -41,6 +41,7 @@ export interface Client extends EventEmitter {
   config: Record<string, unknown> & { [BOUND]?: Context };
   pool?: { numFree?(): number; numUsed?(): number; numPendingAcquires?(): number; max?: number };
   driverName: string;
+  connectionSettings?: Record<string, unknown>;
   transacting?: boolean;
   logger: { warn(message: string): void };
   query(connection: DriverConnection, query: QueryObject | string): Promise<QueryObject>;

@@ -1,7 +1,9 @@
 import type { Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Table } from '../catalog/table';
 import { now } from '../common/clock';
 import type { Decision } from '../common/decision';
+import { isError } from '../common/kinds';
 import type { Options } from '../common/options';
 import { type Context, usedInHandler } from '../context/context';
 import { amending } from '../dialects/dialect';
@@ -27,6 +29,14 @@ import {
 import { type Adapter, KnexConnection } from './knex-connection';
 import { startOf } from './runner';
 import { Unguarded } from './unguarded';
+
+/** Knex's own timer starts a moment after ours. Its error is the one that applications know by its class, so ours waits for it. */
+function yieldingToKnex<T>(answer: Promise<T>, timeout: number): Promise<T> {
+  return answer.catch(async (error: unknown) => {
+    if (isError(error) && error.name === 'KnexTimeoutError') await sleep(timeout + 1, undefined, { ref: false });
+    throw error;
+  });
+}
 
 /** Turns the calls of one Knex instance's clients into requests to its enforcer, each in its turn on its connection. */
 export class KnexAdapter implements Adapter, Pool {
@@ -69,7 +79,8 @@ export class KnexAdapter implements Adapter, Pool {
       return this.enforcer.query(this.request(unguarded, connection, query, start));
     };
     const turn = overtakes ? undefined : connection.takeTurn();
-    return turn ? turn.then(run) : run();
+    const answer = turn ? turn.then(run) : run();
+    return query.timeout ? yieldingToKnex(answer, query.timeout) : answer;
   }
 
   /** Never rejects: whatever goes wrong destroys the stream, so that its consumer hears of it. */

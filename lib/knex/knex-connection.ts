@@ -166,6 +166,11 @@ export class KnexConnection implements Connection<QueryObject> {
     return this.adapter.handlerKnex.open(this.connection, send, abandon);
   }
 
+  reportRefusal(error: Error): void {
+    const { __knexUid, __knexTxId } = this.connection as Record<string, unknown>;
+    this.unguarded.client.emit('query-error', error, { __knexUid, __knexTxId, ...this.original });
+  }
+
   requireSafeOptions(): void {
     vetOptions(this.driver, this.original.options);
     this.driver.vet?.(this.connection);
@@ -220,7 +225,7 @@ export class KnexConnection implements Connection<QueryObject> {
     if (this.queue.rollbacks !== this.rollbacks || this.queue.transactions > this.transactions) {
       throw new Error('Transaction query already complete, run with DEBUG=knex:tx for more info');
     }
-    // Knex has already told the caller that the statement timed out.
+    // Knex tells the caller that the statement timed out.
     if (timed && this.deadline !== undefined && performance.now() > this.deadline)
       throw Object.assign(
         new Error(`Defined query timeout of ${this.original.timeout as number}ms exceeded when running query.`),

@@ -35,6 +35,6 @@ export class KnexResult implements Result {
   }
 
   setCount(count: number, insertId: unknown): void {
-    this.driver.setCount(this.query, count, insertId);
+    this.driver.setCount(this.query, count, insertId, this.connection);
   }
 }

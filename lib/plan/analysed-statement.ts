@@ -2,6 +2,7 @@ import type { TableUse } from '../policy/get-policy';
 import type { Analysis } from '../sql/analysis';
 import { type Parsed, parseStatement } from '../sql/read/parse';
 import { analyse } from '../sql/resolve/analyse';
+import type { Syntax } from '../sql/syntax';
 import type { Statement as Tree } from '../sql/tree';
 import type { Inputs } from './conditions/condition';
 import { countMarks, nativeText, type Statement } from './statement';
@@ -20,15 +21,21 @@ export interface AnalysedStatement {
 
 export function analyseStatement(
   statement: Statement,
-  { registry, engine, catalog, limits }: Inputs,
+  { registry, engine, catalog, limits, members = [] }: Inputs,
 ): AnalysedStatement {
-  const parsed = parseStatement(nativeText(statement, engine.syntax), engine.syntax, limits);
+  const listed = members.length > 0 ? new Set([...registry.functions, ...members]) : registry.functions;
+  const parsed = parseStatement(nativeText(statement, engine.syntax), withOperators(engine.syntax, listed), limits);
   const analysis = analyse(parsed, { language: engine, catalog, limits });
   return {
     parsed,
     analysis,
     uses: tableUses(analysis),
     regular: countMarks(statement.sql) === parsed.parameters.length,
-    unlisted: [...analysis.functions].find(([name]) => !registry.functions.has(name))?.[1],
+    unlisted: [...analysis.functions].find(([name]) => !listed.has(name))?.[1],
   };
+}
+
+function withOperators(syntax: Syntax, listed: ReadonlySet<string>): Syntax {
+  const symbols = syntax.features.has('defined-operators') ? [...listed].filter((name) => /^\W+$/.test(name)) : [];
+  return symbols.length > 0 ? { ...syntax, operators: new Set([...syntax.operators, ...symbols]) } : syntax;
 }

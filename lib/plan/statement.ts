@@ -117,6 +117,21 @@ export function requireSendable({ sql, bindings }: Statement, { unsendable }: En
   );
 }
 
+/** Refuses a statement that has too many bindings only since it was rewritten. */
+export function requireRoom(
+  { bindings }: Statement,
+  given: readonly unknown[],
+  { mostBindings = Infinity }: Engine,
+): void {
+  if (bindings.length <= mostBindings) return;
+  const own = given.reduce<number>((sum, value) => sum + (value instanceof List ? value.values.length : 1), 0);
+  if (own > mostBindings) return;
+  throw new EstrelaError(
+    'LIMIT_EXCEEDED',
+    `With its policies the statement has ${bindings.length} bindings, ${own} of them its own, and the database takes ${mostBindings}. Send it in smaller parts, as batchInsert does.`,
+  );
+}
+
 /** The position of each placeholder among the bindings, by its offset in the text. */
 export function bindingIndexes(parameters: readonly Token[]): Map<number, number> {
   return new Map(

@@ -1,7 +1,7 @@
 import type { Subject } from '../context/subject';
 import type { Engine } from '../dialects/dialect';
 import { type Attribute, attributeValue, type HandlerValue, handlerValue } from './conditions/bound-values';
-import { List, requireSendable, type Statement } from './statement';
+import { List, requireRoom, requireSendable, type Statement } from './statement';
 
 /** A piece of a rewritten statement. Text is as the server will see it. */
 export type Part =
@@ -72,6 +72,7 @@ export class Template {
   render(values: Values): Statement {
     const statement = this.renderUsual(values) ?? this.renderAny(values);
     requireSendable(statement, this.engine);
+    requireRoom(statement, values.sources[0] ?? [], this.engine);
     return statement;
   }
 

@@ -57,6 +57,8 @@ export interface Connection<Response = unknown> {
   readonly ask: (sql: string, bindings?: readonly unknown[], native?: boolean) => Promise<Row[]>;
   /** The same past the application's timeout, since other statements may be waiting for the answer. */
   readonly askCatalog: Ask;
+  /** Tells those who listen for failed statements. */
+  reportRefusal(error: Error): void;
   /** The names of the columns that a select would return. */
   columnsOf(select: Statement): Promise<readonly string[]>;
   /** Sends the application's statement, or what it has become. */

@@ -43,6 +43,7 @@ async function makePlanner(request: Need, extra: readonly string[]): Promise<Pla
       extra,
       {
         read: (name) => readSchema(request, engine, name, since),
+        ask: connection.askCatalog,
         list: () => engine.listSchemas(connection.askCatalog),
       },
       policies.statements,

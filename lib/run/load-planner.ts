@@ -1,4 +1,5 @@
 import { Catalog } from '../catalog/catalog';
+import type { Ask } from '../catalog/reader';
 import type { Schema } from '../catalog/schema';
 import type { Inputs } from '../plan/conditions/condition';
 import { Planner, type StatementCache } from '../plan/planner';
@@ -10,6 +11,7 @@ export interface SchemaSource {
   readonly read: (name: string) => Promise<Schema>;
   /** The schemas that have tables, the one with the most first. */
   readonly list: () => Promise<readonly string[]>;
+  readonly ask: Ask;
 }
 
 /** Makes a planner on the search path, the schemas that the policies name, and `extra` ones that a statement does. */
@@ -33,9 +35,11 @@ export async function loadPlanner(
     ![...schemas.values()].some(({ name, tables }) => tables.length > 0 && isCopy(name))
   )
     await add((await source.list()).filter(isCopy).slice(0, 1));
+  const extensions = [...registry.functions].flatMap((name) => /^extension:(.+)$/.exec(name)?.[1] ?? []);
+  const members = extensions.length > 0 ? await engine.readMembers?.(source.ask, extensions) : undefined;
   for (;;) {
     const planner = new Planner(
-      { ...inputs, catalog: new Catalog([...schemas.values()], engine.searchPath, engine.naming) },
+      { ...inputs, members, catalog: new Catalog([...schemas.values()], engine.searchPath, engine.naming) },
       cache,
     );
     if (planner.conditions.missingSchemas.length === 0) return planner;

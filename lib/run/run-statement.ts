@@ -1,3 +1,4 @@
+import { EstrelaError } from '../common/errors';
 import { isPromise } from '../common/eventually';
 import { announce } from './decision';
 import { bind, type Execution, type Refusal, type Request } from './execution';
@@ -30,6 +31,7 @@ export async function runStatement<Response>(request: Request<Response>): Promis
     }
     throw schemaKeepsChanging();
   } catch (error) {
+    if (error instanceof EstrelaError) connection.reportRefusal(error);
     throw (failure = error);
   } finally {
     noteOutcome(execution, failure);

@@ -111,6 +111,8 @@ export interface Flow {
 export interface Output {
   /** Missing where the engine makes up a name that cannot be told for certain. */
   readonly name?: string;
+  /** It is a function's result. If that is a record, there is no such column, and the record's stand in its place. */
+  readonly guessed?: boolean;
   readonly flows: readonly Flow[];
   readonly item?: SelectItem;
   /** The expressions that an engine may put in its place, when it merges their select into the query that reads it. */

@@ -39,6 +39,10 @@ export type Feature =
   | 'interval-expressions'
   | 'arrays'
   | 'named-arguments'
+  /** Extensions and users can add operators, and `operator(schema.+)` names one. */
+  | 'defined-operators'
+  /** `value(c)` is `values(c)`. */
+  | 'value-function'
   | 'symmetric-between'
   | 'search-modes'
   /** `isnull` and `notnull`. */
@@ -55,11 +59,13 @@ export type Feature =
   | 'full-join'
   | 'only'
   | 'lateral'
+  | 'rows-from'
   | 'index-hints'
   | 'indexed-by'
   | 'dual'
   | 'grouping-sets'
   | 'multi-table-writes'
+  | 'insert-set'
 
   // Name resolution
   /** A table's name is its whole row, `(row).field` may be a call, and an alias can rename a table's columns. */

@@ -254,3 +254,6 @@ export function nameOfCall({ path }: CallNode): string {
 export function isWithin(inner: Span, outer: Span): boolean {
   return inner.start >= outer.start && inner.end <= outer.end;
 }
+
+/** `rows from (f(), g())` is read as a call of this name, with the functions as its arguments. */
+export const ROWS_FROM = 'rows from';

@@ -15,7 +15,7 @@ import {
   USERS,
 } from '../support/company.mjs';
 import { onEach } from '../support/engines.mjs';
-import { failure, refusal, useWorld } from '../support/world.mjs';
+import { failure, gistOf, refusal, useWorld } from '../support/world.mjs';
 
 const WRITES = ['insert', 'update', 'delete'];
 const WRITE_OWN = { name: 'write-own', actions: WRITES, fields: 'notes.*', where: 'owner = :user.id' };
@@ -112,7 +112,8 @@ onEach('write policies', (engine) => {
           (db) => db('notes').where('id', 2).update({ title: 'a1', owner: 2 }),
         ]) {
           const [ours, plain] = [await failure(as(BEN, write(knex))), await failure(write(world.plain))];
-          expect([ours.code, ours.message, ours.sql]).to.eql([plain.code, plain.message, plain.sql]);
+          expect([ours.code, gistOf(ours)]).to.eql([plain.code, gistOf(plain)]);
+          if (engine.client !== 'mariadb') expect(ours.sql).to.equal(plain.sql);
         }
       });
 

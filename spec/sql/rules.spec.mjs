@@ -10,6 +10,9 @@ const { RULES } = createRequire(import.meta.url)('../../dist/sql/read/normalise.
 const EXAMPLES = {
   case: 'select case when age > 1 then 1 end from users',
   'case-branch': 'select case 1 when 2 then 3 else age end from users',
+  'value-function': ['mariadb', 'insert into users (id) values (1) on duplicate key update id = value(id) + age'],
+  'rows-from': ['postgres', 'select 1 from users, rows from (abs(1), generate_series(1, age)) as r (a, b)'],
+  'qualified-operator': ['postgres', 'select 1 operator(pg_catalog.+) age from users'],
   'call-clause': 'select count(*) over (order by age) from users',
   'argument-keyword': ['postgres', "select substring('abc' from 1 for age) from users"],
   'argument-opening': ['postgres', 'select count(*) filter (where age > 1) from users'],

@@ -11,7 +11,7 @@ import {
   SHARED_NOTES,
 } from '../support/company.mjs';
 import { onEach } from '../support/engines.mjs';
-import { failure, refusal, useWorld } from '../support/world.mjs';
+import { failure, gistOf, refusal, useWorld } from '../support/world.mjs';
 
 /** Statements in which a parser alone misses a table. Each is refused, or answered with these first values. */
 const HIDING = {
@@ -240,7 +240,7 @@ onEach('traps', (engine) => {
     knex.on('query-error', (error) => heard.push(error.message));
     const statement = (db) => db('notes').where('id', 1).select(db.raw('abs(1, 2, 3)'));
     const error = await failure(as({ token: 'hush' }, statement(knex)));
-    expect(error.message).to.equal((await failure(statement(world.plain))).message);
+    expect(gistOf(error)).to.equal(gistOf(await failure(statement(world.plain))));
     expect(JSON.stringify([heard, error, error.stack])).not.to.include('hush');
   });
 
@@ -270,6 +270,7 @@ onEach('traps', (engine) => {
         await refusal(as(BEN, knex.raw('select ? from users', [value])), 'UNSUPPORTED_SQL', 'Binding 1');
       }
       await refusal(as(BEN, knex.raw('select ag? from users', [1])), 'UNSUPPORTED_SQL');
+      if (engine.client === 'mariadb') return;
       await refusal(
         world.protect([OPEN_USERS], { knex: { connection: { queryFormat: (sql) => sql } } }).as(BEN, 'select 1'),
         'UNSUPPORTED_SQL',

@@ -11,6 +11,7 @@ const CLIENTS = [
   { client: 'pg', kind: 'postgres', main: true },
   { client: 'sqlite3', kind: 'sqlite', main: false },
   { client: 'mysql', kind: 'mariadb', main: false },
+  { client: 'mariadb', kind: 'mariadb', main: false },
 ];
 
 /** ESTRELA_CLIENTS=pg,mysql2 narrows a run. */
@@ -40,6 +41,9 @@ async function createDatabase({ client, kind }) {
   const admin = knex({ client, connection: servers[kind].connection });
   await admin.raw('create database ??', [database]).finally(() => admin.destroy());
   const connection = { ...servers[kind].connection, database, ...(kind === 'mariadb' && { charset: 'utf8mb4' }) };
+  // MariaDB's own connector then gives what the others do, so that one expectation serves all.
+  if (client === 'mariadb')
+    Object.assign(connection, { checkDuplicate: false, bigIntAsNumber: true, insertIdAsNumber: true });
   const url = `${kind === 'mariadb' ? 'mysql' : 'postgres'}://${connection.user}@${connection.host}:${connection.port}/${database}`;
   return { config: { client, connection, pool: { min: 0, max: 4 } }, url };
 }

@@ -109,6 +109,9 @@ export async function failure(work) {
   return outcome.error;
 }
 
+/** An error's message, less what MariaDB's own connector adds: the connection's number, and the statement once more. */
+export const gistOf = ({ message }) => message.replace(/conn:\d+/, '').replace(/\nsql: .*/, '');
+
 /** Asserts a refusal with this code, and returns it. */
 export async function refusal(work, code, ...phrases) {
   const error = await failure(work);

@@ -82,6 +82,7 @@ export class Database {
     const { engine, ask } = this;
     return loadPlanner({ registry, engine, limits: DEFAULT_LIMITS }, [], {
       read: (name) => this.schema(name),
+      ask,
       list: () => engine.listSchemas(ask),
     });
   }

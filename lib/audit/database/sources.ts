@@ -13,7 +13,7 @@ type Settings = Record<string, unknown>;
 const SQLITE_DRIVERS = ['better-sqlite3', 'sqlite3'];
 const DRIVERS = new Map([
   ['mysql', ['mysql2', 'mysql']],
-  ['mariadb', ['mysql2', 'mysql']],
+  ['mariadb', ['mysql2', 'mysql', 'mariadb']],
   ['postgres', ['pg']],
   ['postgresql', ['pg']],
   ['sqlite', SQLITE_DRIVERS],

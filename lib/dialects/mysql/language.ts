@@ -17,6 +17,7 @@ const FEATURES: Feature[] = [
   'aliases-in-expressions',
   'labels-from-text',
   'multi-table-writes',
+  'insert-set',
   'aliases-in-select-list',
   'trimmed-aliases',
   'search-modes',
@@ -67,7 +68,7 @@ export function language(modes: ReadonlySet<string>, mariadb = false): Language 
       valueWords: setOf(`null true false default current_date current_time current_timestamp localtime localtimestamp
         utc_date utc_time utc_timestamp current_user`),
       logicalOperators: { '&&': 'and', ...(modes.has('PIPES_AS_CONCAT') ? {} : { '||': 'or' }) },
-      features: new Set(FEATURES),
+      features: new Set(mariadb ? [...FEATURES, 'value-function'] : FEATURES),
     },
     functions: MYSQL_FUNCTIONS,
     harmless: {

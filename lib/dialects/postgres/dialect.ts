@@ -5,6 +5,7 @@ import { EstrelaError } from '../../common/errors';
 import { keyOf } from '../catalog-rows';
 import { type Dialect, type Engine, quoteWith } from '../dialect';
 import { listSchemas, readDefinitions, readTables, viewInTransaction } from './catalog';
+import { readMembers } from './extensions';
 import { language } from './language';
 
 /** The driver sends UTF-8. Read as one of these, the last byte of a character can swallow a backslash. */
@@ -54,6 +55,8 @@ async function connect(ask: Ask): Promise<Engine> {
     readTables,
     listSchemas,
     readDefinitions,
+    readMembers,
+    mostBindings: 65_535,
     viewInTransaction,
     allRows: '',
     fence: 'offset 0',

@@ -1,5 +1,6 @@
 import { setOf } from '../../common/collections';
 import type { Language } from '../../sql/language';
+import { ROWS_FROM } from '../../sql/tree';
 
 const AGGREGATES = `any_value array_agg avg bit_and bit_or bit_xor bool_and bool_or corr count covar_pop covar_samp every
   json_agg json_object_agg jsonb_agg jsonb_object_agg max min mode percentile_cont percentile_disc range_agg
@@ -46,11 +47,11 @@ const SCALARS = `
   uuid_generate_v1 uuid_generate_v4 crypt digest gen_random_bytes gen_salt hmac similarity word_similarity unaccent
   levenshtein soundex st_area st_asgeojson st_astext st_buffer st_centroid st_contains st_distance st_dwithin
   st_geomfromgeojson st_geomfromtext st_intersects st_makeenvelope st_makepoint st_point st_setsrid st_transform st_within
-  st_x st_y`;
+  st_x st_y strict_word_similarity ll_to_earth earth_distance earth_box cosine_distance inner_product l1_distance l2_distance`;
 
 /** Functions that come as `json_…` and as `jsonb_…`, with the columns of those that name theirs. */
 const JSON_FUNCTIONS = setOf(`array_elements array_elements_text array_length build_array build_object each each_text
-  extract_path extract_path_text object object_keys strip_nulls to_record to_recordset typeof`);
+  extract_path extract_path_text object object_keys populate_record populate_recordset strip_nulls to_record to_recordset typeof`);
 const JSON_COLUMNS = {
   array_elements: ['value'],
   array_elements_text: ['value'],
@@ -60,7 +61,7 @@ const JSON_COLUMNS = {
 const both = (name: string) => [`json_${name}`, `jsonb_${name}`];
 
 export const POSTGRES_FUNCTIONS: Language['functions'] = {
-  allowed: new Set([...setOf(`${AGGREGATES} ${SCALARS}`), ...[...JSON_FUNCTIONS].flatMap(both)]),
+  allowed: new Set([ROWS_FROM, ...setOf(`${AGGREGATES} ${SCALARS}`), ...[...JSON_FUNCTIONS].flatMap(both)]),
   aggregates: setOf(AGGREGATES),
   volatile:
     setOf(`random nextval currval lastval clock_timestamp timeofday gen_random_uuid gen_random_bytes gen_salt uuidv4

@@ -22,6 +22,8 @@ const FEATURES: Feature[] = [
   'correlated-ctes',
   'literals-of-any-type',
   'named-arguments',
+  'defined-operators',
+  'rows-from',
   'symmetric-between',
   'numbered-values',
 ];
@@ -59,10 +61,11 @@ export function language(standardStrings: boolean): Language {
         operator: new RegExp(OPERATOR, 'y'),
       },
       storedName: (text, quoted) => clip(quoted ? text : asciiLowerCase(text), 63),
-      // The built-in ones, and those of pg_trgm, hstore, ltree, pgvector and PostGIS.
+      // The built-in ones, and those of pg_trgm, hstore, cube, earthdistance, ltree, pgvector and PostGIS.
       operators:
         setOf(`+ - * / % ^ = <> != < <= > >= || & | # ~ << >> @ |/ ||/ !! ~* !~ !~* ~~ ~~* !~~ !~~* ^@ -> ->> #> #>>
-        #- @> <@ ? ?| ?& @? @@ @@@ && &< &> -|- <<= >>= <-> <#> <=> <+> <% %> <<% %>> <<-> <->> ~= <<| |>> &&&`),
+        #- @> <@ ? ?| ?& @? @@ @@@ && &< &> -|- <<= >>= <-> <#> <=> <+> <% %> <<% %>> <<-> <->> ~= <<| |>> &&&
+        <<<-> <->>> <@> <~> <%> ~> #= ?@> ?<@ ?~ &<| |&> |=| <<->> <<#>> &/& @>> <<@ ~== ~~= ?# ?- ?-| ?|| <^ >^ ## ~<~ ~<=~ ~>~ ~>=~`),
       wordOperators: setOf('like ilike similar in between escape overlaps at'),
       valueWords: setOf(`null true false default current_date current_time current_timestamp localtime localtimestamp
         current_user current_role current_catalog current_schema session_user user`),

@@ -28,6 +28,7 @@ async function connect(ask: Ask): Promise<Engine> {
       type === 'text' ? ['cast(', ' as text)'] : type === 'float' ? ['cast(', ' as real)'] : ['(', ')'],
     distinct: ['(', ' is not ', ')'],
     labelOf: (text) => text,
+    mostBindings: 32_766,
     readTables: async (asker, schema) => {
       const name = find(schema);
       return name === undefined ? [] : readTables(asker, name);

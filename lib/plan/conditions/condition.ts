@@ -20,6 +20,8 @@ export interface Inputs {
   readonly engine: Engine;
   readonly catalog: Catalog;
   readonly limits: Limits;
+  /** The functions and operators of the extensions that the registry lists. */
+  readonly members?: readonly string[];
 }
 
 /** A policy's condition, resolved against one table. */

@@ -19,6 +19,8 @@ export interface CheckByReturning {
   /** The write, returning each row's verdict and whether it may be shown. */
   readonly write: Template;
   readonly recheck?: Template;
+  /** Selects `k` for those of the keys in its last source whose rows can be read once the triggers have run. */
+  readonly shownLater?: Template;
   readonly denials: readonly Denial[];
 }
 
@@ -89,6 +91,31 @@ function addressOf(qualifier: string): string {
   return `${qualifier}.tableoid::text || ${qualifier}.ctid::text`;
 }
 
+/** `returning` runs before the after-triggers, and one of those may be what lets the user read a new row. */
+function planShownLater(
+  { engine, catalog }: Rewriter,
+  { write, ref: { table }, visible }: TargetRules,
+  qualifier: string,
+): { key: string; select: Template } | undefined {
+  const key =
+    write.node.kind === 'insert' && table.triggers && visible.length > 0 ? catalog.identity(table) : undefined;
+  if (!key) return undefined;
+  const [row, given] = [`${RESERVED_PREFIX}row`, ADDED.key];
+  const matches = key.map(
+    (column, index) =>
+      `${row}.${engine.quote(column.name)} = ${engine.castTo(column).join(`${given}::jsonb ->> ${index}`)}`,
+  );
+  const readable = renderFilters(visible, { name: row, qualifier: row, fewRows: true }, engine);
+  const found = sql`select 1 from ${qualifiedName(engine, table)} as ${row} where ${matches.join(' and ')} and ${readable}`;
+  return {
+    key: `pg_catalog.jsonb_build_array(${key.map(({ name }) => `${qualifier}.${engine.quote(name)}::text`).join(', ')})::text`,
+    select: new Template(
+      sql`select ${given} as k from pg_catalog.unnest(${{ kind: 'binding', source: -1, index: 0 }}::text[]) as ${given} where exists (${found})`,
+      engine,
+    ),
+  };
+}
+
 /** PostgreSQL judges each row in the write itself, on the same snapshot as its own `with check`. */
 export function planCheckByReturning(rewriter: Rewriter, rules: TargetRules): CheckByReturning {
   const denials = new Denials(rewriter.engine);
@@ -97,7 +124,9 @@ export function planCheckByReturning(rewriter: Rewriter, rules: TargetRules): Ch
   const recheck = planRecheck(rewriter, rules, denials);
   const { qualifier } = rewriter.placement(rules.ref);
   const merged = rules.conflict && rules.ref.table.kind === 'table' ? `${qualifier}.xmax <> 0` : 'true';
+  const later = planShownLater(rewriter, rules, qualifier);
   addReturning(edits, node, {
+    ...(later && { [ADDED.key]: [later.key] }),
     [ADDED.verdict]: verdictOf(rewriter, rules, denials),
     [ADDED.shown]: shownOf(rewriter, rules),
     ...(recheck && { [ADDED.address]: [`case when ${merged} then ${addressOf(qualifier)} end`] }),
@@ -111,6 +140,7 @@ export function planCheckByReturning(rewriter: Rewriter, rules: TargetRules): Ch
     table: rules.ref.table,
     write: new Template(edits.render(), rewriter.engine),
     recheck,
+    shownLater: later?.select,
     denials: denials.list,
   };
 }

@@ -8,7 +8,7 @@ import type { WriteRun } from './write-run';
 
 export async function checkByReturning(
   run: WriteRun,
-  { table, write, recheck, denials }: CheckByReturning,
+  { table, write, recheck, shownLater, denials }: CheckByReturning,
 ): Promise<ResultRow[]> {
   const result = await run.send(write, { asRows: !run.returns });
   const read = addedColumns(result);
@@ -32,7 +32,14 @@ export async function checkByReturning(
       verdicts.map(({ verdict }) => verdict),
     );
   }
-  if (run.returns) return result.rows.filter((row) => Number(read(row, ADDED.shown)) === 1);
+  if (run.returns) {
+    const isShown = (row: ResultRow) => Number(read(row, ADDED.shown)) === 1;
+    const keys = shownLater ? result.rows.filter((row) => !isShown(row)).map((row) => read(row, ADDED.key)) : [];
+    const found =
+      shownLater && keys.length > 0 ? await run.ask(shownLater, { sources: [...run.values.sources, [keys]] }) : [];
+    const later = new Set(found.map(({ k }) => k));
+    return result.rows.filter((row) => isShown(row) || (later.size > 0 && later.has(read(row, ADDED.key))));
+  }
   result.setCount(result.rows.length, undefined);
   return [];
 }

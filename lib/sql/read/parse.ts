@@ -4,6 +4,7 @@ import type { Syntax } from '../syntax';
 import type { Expression, Statement } from '../tree';
 import { type Item, nest, spelling } from './brackets';
 import { ClauseReader } from './clause-reader';
+import { asValuesList } from './insert-set';
 import { type Token, tokenize } from './lexer';
 import { normalise } from './normalise';
 import { readExpression } from './read-expression';
@@ -20,7 +21,7 @@ export interface Parsed<Tree> {
 const VERBS = new Set(['select', 'with', 'values', '(', 'insert', 'replace', 'update', 'delete']);
 
 export function parseStatement(sql: string, syntax: Syntax, limits: Limits): Parsed<Statement> {
-  return parse({ sql, syntax, limits, depth: 0 }, false, (source, items) => {
+  const parsed = parse({ sql, syntax, limits, depth: 0 }, false, (source, items) => {
     while (spelling(items.at(-1)) === ';') items.pop();
     const [first] = items;
     if (!first) throw new Unsupported('an empty statement', 0);
@@ -35,8 +36,11 @@ export function parseStatement(sql: string, syntax: Syntax, limits: Limits): Par
     const separator = items.find((item) => spelling(item) === ';');
     if (separator)
       throw new Unsupported('a second statement in one text', separator.start, 'Send the statements one by one.');
-    return readStatement(new ClauseReader(source, normalise(source, items, 'statement'), sql.length));
+    const atoms = normalise(source, items, 'statement');
+    return asValuesList(source, atoms) ?? readStatement(new ClauseReader(source, atoms, sql.length));
   });
+  const { tree } = parsed;
+  return typeof tree === 'string' ? parseStatement(tree, syntax, limits) : { ...parsed, tree };
 }
 
 /** Parses a policy's condition, in which `:user.x` and `:api` are values. */

@@ -30,6 +30,9 @@ export function visit(resolver: Resolver, expression: Expression, at: Position):
       return visitCall(resolver, expression, at);
     case 'operation':
       for (const operator of expression.operators) {
+        const symbol = /^(?:operator\()?([-+*/<>=~!@#%^&|`?]+)\)?$/.exec(operator)?.[1];
+        if (symbol !== undefined && !resolver.setting.language.syntax.operators.has(symbol))
+          noteStored(resolver, symbol, `the operator "${symbol}"`, expression.start);
         const field = operator.startsWith('.') ? operator.slice(1) : undefined;
         if (
           field !== undefined &&

@@ -13,6 +13,7 @@ import {
   type TableNode,
 } from '../tree';
 import { visitExposed } from './expressions';
+import { functionColumns, mayReturnRecords, sideBySide } from './function-columns';
 import { dotted } from './names';
 import { resolveQuery } from './queries';
 import { emptyBody, indexByName, type Resolver, type Scope, type Surroundings } from './resolver';
@@ -26,6 +27,8 @@ export interface Offer {
 }
 
 export const NOTHING: Offer = { relations: [], merged: new Map(), star: () => [] };
+
+const SYSTEM_CATALOG = /^(?:(?:information_schema|performance_schema|mysql|sys)\.|(?:\w+\.)?(?:pg|sqlite|pragma)_)/i;
 
 interface Side {
   readonly host: TableRef['host'];
@@ -154,7 +157,10 @@ export class FromResolver {
       dotted(node.path),
       resolver.catalog.tables.map((each) => resolver.catalog.label(each)),
     );
-    throw new UnknownName(`the table "${dotted(node.path)}"`, node.start, suggestion, {
+    const advice = SYSTEM_CATALOG.test(dotted(node.path))
+      ? ' Read a system catalog under estrela.unrestricted().'
+      : suggestion;
+    throw new UnknownName(`the table "${dotted(node.path)}"`, node.start, advice, {
       schema: schema?.text,
       name: name.text,
     });
@@ -177,13 +183,22 @@ export class FromResolver {
     const { resolver } = this;
     body.read = true;
     if (node.columnAliases) body.columnLists.push(node.columnAliases);
+    const renamed = Math.max(node.columnAliases?.length ?? 0, declared?.length ?? 0);
+    const unsure = body.outputs.findIndex(({ guessed }) => guessed);
+    if (unsure >= 0 && renamed > unsure + 1 && body.outputs.slice(unsure).some(({ flows }) => flows.length > 0))
+      throw new Unsupported(
+        "renaming the columns after a function's",
+        node.start,
+        "Name that function's columns, as in f(…) as t (a).",
+      );
     const outputs: Output[] = [];
     const relation = { ...this.listing(outputs, node, name, side), body };
-    for (const [index, { name: own, flows, definitions }] of body.outputs.entries()) {
+    for (const [index, { name: own, guessed, flows, definitions }] of body.outputs.entries()) {
       resolver.spend(1 + flows.length);
       for (const flow of flows) resolver.checkNesting(flow.via.length);
       outputs.push({
         name: (node.columnAliases?.[index] ?? declared?.[index])?.text ?? own,
+        guessed: guessed && !(node.columnAliases?.[index] ?? declared?.[index]),
         flows: flows.map((flow) => ({ ...flow, via: [...flow.via, relation] })),
         definitions: isMergeable(body) ? definitions : undefined,
       });
@@ -198,15 +213,22 @@ export class FromResolver {
     this.later(this.scope([...this.block.relations]), (scope) =>
       visitExposed(resolver, call, { ...this.around, scope, role: 'expression' }),
     );
-    const own = lastName(call.path).text;
-    const { columns } = resolver.setting.language.functions;
-    const known = Object.hasOwn(columns, own.toLowerCase()) ? columns[own.toLowerCase()] : undefined;
-    const names = [
-      ...(call.declares?.map((name) => name.text) ?? known ?? [alias?.text ?? own]),
-      ...(node.ordinality ? ['ordinality'] : []),
+    const calls = sideBySide(call);
+    const own = lastName((calls[0] ?? call).path).text;
+    const columns = [
+      ...calls.flatMap(
+        (each) =>
+          functionColumns(resolver, each)?.map((name) => ({ name })) ?? [
+            {
+              name: (calls.length === 1 ? alias?.text : undefined) ?? lastName(each.path).text,
+              guessed: mayReturnRecords(resolver, each),
+            },
+          ],
+      ),
+      ...(node.ordinality ? [{ name: 'ordinality' }] : []),
     ];
-    const renamed = node.columnAliases?.map((name) => name.text) ?? [];
-    const outputs = [...renamed, ...names.slice(renamed.length)].map((name) => ({ name, flows: [] }));
+    const renamed = node.columnAliases?.map(({ text }) => ({ name: text })) ?? [];
+    const outputs = [...renamed, ...columns.slice(renamed.length)].map((column) => ({ ...column, flows: [] }));
     return this.listing(outputs, node, alias?.text ?? own, side);
   }
 

@@ -53,7 +53,10 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
     const owners = relations.filter((relation) => relation.find(name.text).length > 0);
     if (qualifier.length === 0) for (const alias of scope.aliases?.get(key) ?? []) aliases.push(alias);
     const [owner] = owners;
-    if (owner) {
+    const guesses = qualifier.length === 0 ? owners.flatMap((relation) => relation.find(name.text)) : [];
+    if (guesses.length > 0 && guesses.every(({ guessed }) => guessed) && isOffered(scope.parent, name.text)) {
+      aliases.push(...guesses);
+    } else if (owner) {
       const merged = owners.length > 1 && qualifier.length === 0 ? scope.merged?.get(key) : undefined;
       const outputs = owners.flatMap((relation) => relation.find(name.text));
       // A third table with a column of that name makes it ambiguous, and the engine says so.
@@ -76,6 +79,12 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
   const relation = resolver.has('whole-row-references') && findRelation(resolver, innermost, node.path);
   if (relation && qualifier.length === 0) return [wholeRow(resolver, node, relation)];
   throw unknownColumn(node, innermost);
+}
+
+function isOffered(scope: Scope | undefined, name: string): boolean {
+  return (
+    !!scope && (scope.relations.some((relation) => relation.find(name).length > 0) || isOffered(scope.parent, name))
+  );
 }
 
 export function findRelation(resolver: Resolver, innermost: Scope, path: readonly Name[]): Relation | undefined {

@@ -98,19 +98,25 @@ function resolveBody(
     }));
     body.branches.push(undefined);
   } else {
-    const columns: { name?: string; flows: Output['flows'][number][]; definitions: Expression[] }[] = [];
+    const columns: { name?: string; guessed?: boolean; flows: Output['flows'][number][]; definitions: Expression[] }[] =
+      [];
     for (const [position, branch] of node.branches.entries()) {
       const own = { ...emptyBody(), nameless: body.nameless || position > 0 };
       resolveBody(resolver, branch, around, reader === 'result' ? 'scalar' : 'set', own);
       for (const each of own.branches) body.branches.push(each);
       for (const [index, output] of own.outputs.entries()) {
         resolver.touch(output, 'set operation');
-        const column = (columns[index] ??= { name: output.name, flows: [], definitions: [] });
+        const column = (columns[index] ??= {
+          name: output.name,
+          guessed: position > 0 || output.guessed,
+          flows: [],
+          definitions: [],
+        });
         resolver.spend(output.definitions?.length ?? 0);
         for (const definition of output.definitions ?? []) column.definitions.push(definition);
         for (const flow of resolver.derive(output.flows, 'detached')) column.flows.push(flow);
       }
-      if (position === 0) body.outputs = columns.map(({ name }) => ({ name, flows: [] }));
+      if (position === 0) body.outputs = columns.map(({ name, guessed }) => ({ name, guessed, flows: [] }));
     }
     body.outputs = columns;
   }

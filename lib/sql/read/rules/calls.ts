@@ -1,3 +1,5 @@
+import { ROWS_FROM } from '../../tree';
+import { isKeyword } from '../atoms';
 import type { Scanner } from '../scanner';
 import { phrases, type Rule, type Rules, words } from './rule';
 import { takeTypeToEnd } from './types';
@@ -14,8 +16,38 @@ function part(scan: Scanner, start: number): true {
   return !scan.last || !scan.peek() || scan.keyword(start, ',');
 }
 
+/** Reads the brackets after the words just consumed as a call of a function with this name. */
+function callOf(scan: Scanner, start: number, text: string): true {
+  const path = [{ text, quoted: false, start, end: scan.end }];
+  return scan.operand({ shape: 'call', path, group: scan.group(), start, end: scan.end });
+}
+
 /** What follows a call, and the keywords that some calls and all windows have inside their brackets. */
 export const CALL_RULES: Rules = {
+  'value-function': {
+    after: 'separator',
+    needs: 'value-function',
+    starts: ['value'],
+    apply: (scan, start) => {
+      // After `as` or `insert` it is a name, with its columns.
+      if (scan.word(1) !== '(' || ['as', 'insert', 'with'].includes(scan.previous ?? '')) return false;
+      scan.at++;
+      return callOf(scan, start, 'values');
+    },
+  },
+
+  'rows-from': {
+    after: 'separator',
+    needs: 'rows-from',
+    starts: ['rows'],
+    apply: (scan, start) => {
+      // In a select list it is a column, before a derived table.
+      const clause = scan.atoms.findLast((atom) => isKeyword(atom, 'select', 'from', 'using'));
+      if (!isKeyword(clause, 'from', 'using') || scan.word(2) !== '(' || !scan.take(ROWS_FROM)) return false;
+      return callOf(scan, start, ROWS_FROM);
+    },
+  },
+
   'call-clause': {
     after: 'operand',
     starts: words('filter within against over ignore respect'),

@@ -1,7 +1,7 @@
 import type { Name, ValueNode } from '../../tree';
 import type { Scanner } from '../scanner';
 import { type Rules, words } from './rule';
-import { takeLiteralType } from './types';
+import { takeIntervalFields, takeLiteralType } from './types';
 
 /**
  * Words that some engine reads as syntax where an operand is due. Taking one for a column would let
@@ -40,7 +40,7 @@ export const OPERAND_RULES: Rules = {
       const known = scan.has('literals-of-any-type') || ['date', 'time', 'timestamp'].includes(type);
       if (!known || scan.previous === 'as' || !takeLiteralType(scan)) return false;
       scan.at++;
-      if (type === 'interval') scan.takeAll('year', 'month', 'day', 'hour', 'minute', 'second', 'to');
+      if (type === 'interval') takeIntervalFields(scan);
       return value(scan, start, 'typed', type);
     },
   },

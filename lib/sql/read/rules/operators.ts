@@ -1,9 +1,18 @@
 import { Unsupported } from '../../refusal';
+import { spelling } from '../brackets';
+import type { Scanner } from '../scanner';
 import { phrases, type Rules, words } from './rule';
 import { INTERVAL_UNITS, takeType } from './types';
 
 const NEGATABLE = ['like', 'ilike', 'similar to', 'regexp', 'rlike', 'glob', 'match', 'in', 'between'];
 const PREFIXES = new Set(['-', '+', '~', '!', '@', '|/', '||/', '!!']);
+
+function requireKnown(scan: Scanner, symbol: string, start: number): void {
+  if (scan.source.syntax.operators.has(symbol)) return;
+  const advice =
+    'If there is one, and it is safe for any user, list it or its extension under "functions" in the policy file.';
+  throw new Unsupported(`the operator "${symbol}"`, start, advice);
+}
 
 /** Infix operators become one kind of atom; prefixes and suffixes fold into their operand. */
 export const OPERATOR_RULES: Rules = {
@@ -120,12 +129,30 @@ export const OPERATOR_RULES: Rules = {
     },
   },
 
+  // Spelled so, even `=` binds like any other operator, and is not known to be the harmless one.
+  'qualified-operator': {
+    after: 'operand',
+    needs: 'defined-operators',
+    starts: ['operator'],
+    apply: (scan, start) => {
+      const group = scan.peek(1);
+      const symbol = group?.kind === 'group' ? group.items.at(-1) : undefined;
+      if (group?.kind !== 'group' || symbol?.kind !== 'operator') return false;
+      const [schema, dot, ...rest] = group.items.slice(0, -1);
+      if (schema && (schema.kind === 'group' || spelling(dot) !== '.' || rest.length > 0)) scan.refuse();
+      requireKnown(scan, symbol.text, symbol.start);
+      scan.at += 2;
+      return scan.operator(start, `operator(${symbol.text})`);
+    },
+  },
+
   'symbol-operator': {
     after: 'any',
     apply: (scan, start) => {
       const name = scan.word();
       const { operators, logicalOperators } = scan.source.syntax;
       if (scan.peek()?.kind !== 'operator' || (name === '*' && !scan.last)) return false;
+      if (scan.last && scan.has('defined-operators')) requireKnown(scan, name, start);
       if (!operators.has(name) || (!scan.last && !PREFIXES.has(name))) scan.refuse();
       scan.at++;
       return scan.last ? scan.operator(start, logicalOperators[name] ?? name) : scan.prefix(start, name);
