@@ -117,12 +117,8 @@ onEach(
       expect((await call('/healthz')).status).to.equal(503);
     });
 
-    it('fails until the policies fit the database', async () => {
-      const { call } = await start([OWN_NOTES, { fields: ['drafts.*'], allow: true }]);
-      expect((await call('/healthz')).status).to.equal(503);
-      await world.plain.raw('create table drafts (id int)');
-      expect((await call('/healthz')).status).to.equal(200);
-    });
+    it('does not start with policies that do not fit the database', () =>
+      refusal(start([OWN_NOTES, { fields: ['drafts.*'], allow: true }]), 'INVALID_POLICY', 'drafts'));
   },
   engines,
 );
