@@ -143,7 +143,6 @@ const mariadbDriver: Driver = {
   plain: {
     ...mysqlDriver.plain,
     bigIntAsNumber: false,
-    supportBigNumbers: true,
     checkNumberRange: false,
     checkDuplicate: false,
   },

@@ -54,9 +54,9 @@ onEach(
           `create table ${table} (id bigint primary key auto_increment, owner int) auto_increment = 9007199254740993`,
         );
       const { as, knex } = world.protect([{ ...BY_NAME, fields: 'ours.*' }], {
-        knex: { connection: { supportBigNumbers: engine.client === 'mysql' } },
+        knex: { connection: { supportBigNumbers: engine.client !== 'mysql2' } },
       });
-      const plain = world.connect({ connection: { supportBigNumbers: engine.client === 'mysql' } });
+      const plain = world.connect({ connection: { supportBigNumbers: engine.client !== 'mysql2' } });
       expect([await as(BEN, knex('ours').insert({ owner: 2 })), await plain('theirs').insert({ owner: 2 })]).to.eql(
         Array(2).fill(['9007199254740993']),
       );

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { times } from '../../examples/shared/fixtures.mjs';
+import { runRecipe } from '../recipes/support.mjs';
 import { engines } from '../support/engines.mjs';
-import { runRecipe } from '../support/markdown.mjs';
 import { refusal, runAll, useWorld } from '../support/world.mjs';
 import { FRAMEWORKS } from './frameworks.mjs';
 
@@ -154,7 +154,8 @@ for (const [title, framework] of Object.entries(FRAMEWORKS))
     if (title !== 'Express')
       it('is served by the recipe', async () => {
         const { knex, estrela } = world.protect(POLICIES);
-        const call = await listen(runRecipe(title, { knex, estrela, authenticate: framework.authenticate }, 'app'));
+        const { app } = await runRecipe(title, { knex, estrela, authenticate: framework.authenticate }, ['app']);
+        const call = await listen(app);
         expect(JSON.parse((await call(1, '/notes')).text)).to.eql([1]);
         expect(JSON.parse((await call(2, '/notes')).text)).to.have.members([1, 2]);
       });

@@ -19,7 +19,8 @@ onEach(
         "insert into notes values (1, 1, 'a'), (2, 2, 'b')",
       ),
     );
-    const guard = (connection) => world.protect(POLICIES, { knex: { connection: { ...DEFAULTS, ...connection } } });
+    const guard = (connection) =>
+      world.protect(POLICIES, { knex: { version: '10.5', connection: { ...DEFAULTS, ...connection } } });
 
     it('keeps its big integers, in rows and in the id of a checked write', async () => {
       const { knex, as } = guard();

@@ -21,6 +21,8 @@ onEach('what people write', (engine) => {
       const { knex, as } = full.protect(POLICIES);
       for (const statement of statements) {
         const { sql = statement, bindings } = typeof statement === 'function' ? statement(knex).toSQL() : statement;
+        // On plain Knex too, this connector writes a list of rows without their brackets.
+        if (engine.client === 'mariadb' && bindings?.some((value) => Array.isArray(value?.[0]))) continue;
         const build = (db) => db.raw(sql, bindings);
         const expected = await outcomeOf(visible.plain, build(visible.plain));
         expect(expected.rows, `${build(knex)}: ${expected.message}`).to.have.length.above(0);

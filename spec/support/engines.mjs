@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import knex from 'knex';
-import { startMariaDb, startPostgres } from './servers.mjs';
+import { startMariaDb, startPostgres, startPostgres18 } from './servers.mjs';
 
 /** `main` marks the one client of each engine that the slower suites use. */
 const CLIENTS = [
@@ -17,7 +17,10 @@ const CLIENTS = [
 /** ESTRELA_CLIENTS=pg,mysql2 narrows a run. */
 const wanted = CLIENTS.filter(({ client }) => process.env.ESTRELA_CLIENTS?.split(',').includes(client) ?? true);
 const start = (kind, starter) => (wanted.some((each) => each.kind === kind) ? starter() : undefined);
-const [mariadb, postgres] = await Promise.all([start('mariadb', startMariaDb), start('postgres', startPostgres)]);
+const [mariadb, postgres] = await Promise.all([
+  start('mariadb', startMariaDb),
+  start('postgres', process.env.ESTRELA_POSTGRES === '18' ? startPostgres18 : startPostgres),
+]);
 const servers = { mariadb, postgres };
 
 /** A folder that is removed when the run ends. */
