@@ -2,6 +2,7 @@ import { Session } from '../run/session';
 import { ConnectionQueue } from './connection-queue';
 import type { Driver } from './drivers';
 import type { Client, DriverConnection } from './internals';
+import type { LostTransaction } from './lost-transaction';
 import { isSendingKnown } from './own-calls';
 import type { PreparedStatements } from './prepared/prepared';
 
@@ -10,6 +11,8 @@ export interface ConnectionState {
   readonly queue: ConnectionQueue;
   readonly session: Session;
   prepared?: PreparedStatements;
+  /** Estrela has rolled back a transaction that the application has yet to end. */
+  lost?: LostTransaction;
 }
 
 const states = new WeakMap<DriverConnection, ConnectionState>();

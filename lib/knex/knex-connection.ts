@@ -7,12 +7,14 @@ import type { Statement } from '../plan/statement';
 import type { Connection, HandlerDb, Pump, Result, SendOptions } from '../run/connection';
 import type { Session } from '../run/session';
 import { RESERVED_PREFIX } from '../sql/read/scanner';
+import { controlOf } from '../sql/transaction-control';
 import type { ConnectionQueue } from './connection-queue';
 import { type ConnectionState, stateOf } from './connection-state';
 import { type Driver, vetOptions } from './drivers';
 import type { HandlerKnex } from './handler-knex';
 import { CHECKED, type DriverConnection, type QueryObject } from './internals';
 import { KnexResult } from './knex-result';
+import { lacksSavepoints, LostTransaction, withLoss } from './lost-transaction';
 import type { PreparedStatements } from './prepared/prepared';
 import { openStream } from './stream/open-stream';
 import type { Unguarded } from './unguarded';
@@ -115,7 +117,8 @@ export class KnexConnection implements Connection<QueryObject> {
 
   sendUntouched(): Promise<unknown> {
     this.original[CHECKED] = true;
-    return this.dispatch(this.original);
+    const { lost } = this.state;
+    return lost ? this.endLost(lost) : this.dispatch(this.original);
   }
 
   async stream(statement: Statement, batched: boolean): Promise<Pump> {
@@ -135,7 +138,13 @@ export class KnexConnection implements Connection<QueryObject> {
       throw new EstrelaError('UNSUPPORTED_SQL', why);
     }
     const control = (sql: string) => this.dispatch(this.own(sql));
-    const nested = await this.driver.savepoint(control, `savepoint ${SAVEPOINT}`, this.connection);
+    let nested;
+    try {
+      nested = await this.driver.savepoint(control, `savepoint ${SAVEPOINT}`, this.connection);
+    } catch (error) {
+      if (lacksSavepoints(error)) return this.stakingTransaction(work);
+      throw error;
+    }
     if (!nested) await control('begin');
     this.atomic = true;
     try {
@@ -179,6 +188,29 @@ export class KnexConnection implements Connection<QueryObject> {
     );
   }
 
+  /** Without a savepoint, the only way to take a write back is to roll back the transaction around it. */
+  private async stakingTransaction<T>(work: () => Promise<T>): Promise<T> {
+    this.atomic = true;
+    try {
+      return await work();
+    } catch (error) {
+      if (this.queue.rollbacks !== this.rollbacks) throw error;
+      this.state.lost = new LostTransaction(this.connection, error);
+      await this.undo(['rollback']);
+      throw withLoss(error);
+    }
+  }
+
+  /** Either way of ending it sends a rollback, in case the first has failed. */
+  private async endLost(lost: LostTransaction): Promise<void> {
+    const control = controlOf(this.original.sql);
+    if (control !== 'commit' && control !== 'rollback') throw lost.refusal();
+    await this.unguarded.query(this.connection, control === 'rollback' ? this.original : this.own('rollback'));
+    this.state.lost = undefined;
+    lost.end();
+    if (control === 'commit') throw lost.refusal();
+  }
+
   private async undo(statements: readonly string[]): Promise<void> {
     const send = (sql: string) => this.unguarded.query(this.connection, this.own(sql));
     try {
@@ -220,6 +252,8 @@ export class KnexConnection implements Connection<QueryObject> {
     if (this.queue.rollbacks !== this.rollbacks || this.queue.transactions > this.transactions) {
       throw new Error('Transaction query already complete, run with DEBUG=knex:tx for more info');
     }
+    // Outside a transaction it would commit at once. Other statements may be waiting for a read of the catalog.
+    if (timed && this.state.lost) throw this.state.lost.refusal();
     // Knex has already told the caller that the statement timed out.
     if (timed && this.deadline !== undefined && performance.now() > this.deadline)
       throw Object.assign(
