@@ -69,6 +69,10 @@ export interface Table {
   readonly triggers: boolean;
   /** The storage engine's name, when it cannot roll back. */
   readonly nonTransactional?: string;
+  /** In a transaction, a statement that fails leaves the rows that it has written so far. */
+  readonly keepsFailedRows?: boolean;
+  /** On MySQL, for an account with no grant on the whole schema. By `column`, other columns and keys may be unlisted. */
+  readonly grantedBy?: 'table' | 'column';
   /** A constraint says `on conflict replace`, so any write may delete rows. */
   readonly replaces?: boolean;
   /** Another schema has a table of this name, so the search path decides which a statement means. */

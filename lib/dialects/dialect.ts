@@ -6,6 +6,8 @@ export interface Definition {
   readonly name: string;
   readonly text: string;
   readonly seesWrites: boolean;
+  /** The privilege that the account lacks to see all that it reads. */
+  readonly needs?: string;
 }
 
 export type Brackets = readonly [open: string, close: string];

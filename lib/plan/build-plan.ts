@@ -78,6 +78,9 @@ export function buildPlan(inputs: PlanInputs): Plan {
     write,
     unindexed: rewriter.unindexed,
     tables,
+    policyReads: filters.conditions.flatMap((each) =>
+      each.analysis.uses.map(({ ref, column }) => ({ table: ref.table, column })),
+    ),
     watched: watchedTables(analysis, selection, post !== undefined, [...rewriter.masks.keys()]),
     dependsOnPath: tables.some((table) => table.hasNamesake),
     runsStoredCode:

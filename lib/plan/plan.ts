@@ -1,4 +1,4 @@
-import type { Table } from '../catalog/table';
+import type { Column, Table } from '../catalog/table';
 import type { Unindexed } from '../common/decision';
 import type { Assumption } from './assumptions';
 import type { PostPlan } from './masks/post-plan';
@@ -20,6 +20,8 @@ export interface Plan {
   readonly unindexed: readonly Unindexed[];
   /** Every table that it was made for, those that conditions read too. */
   readonly tables: readonly Table[];
+  /** The columns that its conditions read, on which the account needs a privilege. */
+  readonly policyReads: readonly { readonly table: Table; readonly column: Column }[];
   readonly watched?: WatchedTables;
   /** Under another search path its names would mean other tables. */
   readonly dependsOnPath: boolean;

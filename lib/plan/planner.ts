@@ -10,6 +10,7 @@ import { buildPlan } from './build-plan';
 import type { Inputs } from './conditions/condition';
 import { FileConditions } from './conditions/file-conditions';
 import { compileHandlerCondition } from './conditions/handler-conditions';
+import { withGrantAdvice } from './conditions/ungranted';
 import type { Plan } from './plan';
 import { type Particulars, type Question, selectPolicies, type StatementSelection } from './selection';
 import { type Standing, standingOf } from './standing';
@@ -68,7 +69,7 @@ export class Planner {
     const problems: Problem[] = [];
     this.bound = bindRegistry(inputs.registry, inputs.catalog, problems);
     this.conditions = new FileConditions(inputs, this.bound);
-    this.problems = [...problems, ...this.conditions.problems];
+    this.problems = withGrantAdvice([...problems, ...this.conditions.problems], inputs.catalog);
   }
 
   /** Reads a statement, and asks GetPolicy about what it uses. */

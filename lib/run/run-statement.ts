@@ -2,6 +2,7 @@ import { isPromise } from '../common/eventually';
 import { announce } from './decision';
 import { bind, type Execution, type Refusal, type Request } from './execution';
 import { hasNewColumns, hasPlannedColumns, noteOutcome } from './freshness';
+import { explainMissingPrivilege } from './missing-privilege';
 import { runPostHandlers } from './post/post-handlers';
 import { MOST_ATTEMPTS, prepare, schemaKeepsChanging } from './prepare';
 import { runWrite } from './writes/run-write';
@@ -30,6 +31,7 @@ export async function runStatement<Response>(request: Request<Response>): Promis
     }
     throw schemaKeepsChanging();
   } catch (error) {
+    explainMissingPrivilege(execution, error);
     throw (failure = error);
   } finally {
     noteOutcome(execution, failure);

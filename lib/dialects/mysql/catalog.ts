@@ -1,9 +1,8 @@
 import type { Ask, Row } from '../../catalog/reader';
 import type { Column, Table, ValueType } from '../../catalog/table';
 import { setOf } from '../../common/collections';
-import { groupRows, keyOf, toDefinitions, toForeignKeys } from '../catalog-rows';
-import type { Definition } from '../dialect';
-import { readTriggerPrivilege } from './privileges';
+import { groupRows, keyOf, toForeignKeys } from '../catalog-rows';
+import { grantLevel, readPrivileges } from './privileges';
 
 /** `sql_select_limit` cuts short any select that has no limit of its own. */
 export const NO_LIMIT = 'limit 18446744073709551615';
@@ -74,15 +73,16 @@ export async function readTables(
   for (const [key, clauses] of checks ?? [])
     for (const column of columns.get(key) ?? [])
       if (clauses.some(({ clause }) => clause === `json_valid(\`${keyOf(column, 'name')}\`)`)) column.spelled = 'json';
-  const seesTriggers = hidesTriggers ? await readTriggerPrivilege(ask) : () => true;
+  const privileges = await readPrivileges(ask);
   return [...columns].map(([key, rows]) => ({
     ...toTable(
       rows,
       kinds.get(key)?.[0] ?? {},
       indexes.get(key) ?? [],
-      triggers.has(key) || !seesTriggers(schema, keyOf(rows[0], 't')),
+      triggers.has(key) || (hidesTriggers && !privileges.has(['TRIGGER'], schema, keyOf(rows[0], 't'))),
     ),
     foreignKeys: toForeignKeys(parents.get(key) ?? []),
+    grantedBy: grantLevel(privileges, schema, keyOf(rows[0], 't')),
   }));
 }
 
@@ -91,13 +91,6 @@ export async function listSchemas(ask: Ask): Promise<string[]> {
     `select table_schema as s from information_schema.tables group by 1 order by count(*) desc, 1 ${NO_LIMIT}`,
   );
   return rows.map((row) => keyOf(row, 's')).filter((name) => !SYSTEM_SCHEMAS.has(name.toLowerCase()));
-}
-
-export async function readDefinitions(ask: Ask): Promise<Definition[]> {
-  return toDefinitions(
-    await ask(`select table_name as name, view_definition as body, 1 as sees from information_schema.views where table_schema <> 'sys'
-      union all select routine_name, routine_definition, 1 from information_schema.routines where routine_schema <> 'sys' ${NO_LIMIT}`),
-  );
 }
 
 function magnitudeOf(column: Row): number | undefined {
@@ -152,5 +145,6 @@ function toTable(rows: [Row, ...Row[]], info: Row, indexRows: Row[], triggers: b
     keys,
     triggers,
     nonTransactional: view || keyOf(info, 'transactions') === 'YES' ? undefined : keyOf(info, 'engine'),
+    keepsFailedRows: keyOf(info, 'engine') === 'SPIDER' || undefined,
   };
 }

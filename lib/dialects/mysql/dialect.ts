@@ -3,8 +3,9 @@ import { setOf } from '../../common/collections';
 import { EstrelaError } from '../../common/errors';
 import { keyOf } from '../catalog-rows';
 import { type Capability, clip, type Dialect, type Engine, quoteWith } from '../dialect';
-import { listSchemas, NO_LIMIT, readDefinitions, readTables } from './catalog';
+import { listSchemas, NO_LIMIT, readTables } from './catalog';
 import { asColumn, sameTextUnder } from './collations';
+import { readDefinitions } from './definitions';
 import { language } from './language';
 import { castTo, literal } from './values';
 

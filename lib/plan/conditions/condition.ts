@@ -13,6 +13,7 @@ import type { Part } from '../template';
 import type { Denial } from '../writes/denial';
 import { type Expected, expectedTypes } from './expected-types';
 import { findMarks, type Mark, OLD, withoutMarks } from './marks';
+import { refuseDoubtfulNames } from './ungranted';
 
 /** All that a plan is made from, beside the statement and its subject. */
 export interface Inputs {
@@ -99,6 +100,7 @@ export function compileCondition(
   const setting = { language: engine, catalog: catalogFor(table, inputs), limits };
   const former = marks.some(({ kind }) => kind === 'old') ? OLD : undefined;
   const { analysis, subject } = analyseCondition(parsed.sql, parsed.tree, closed ? undefined : table, setting, former);
+  refuseDoubtfulNames(analysis, subject);
   const old = [...analysis.sites].flatMap(([node, { relation, output }]) =>
     relation?.name === OLD ? output.flows.slice(0, 1).map(({ column }) => [node, column] as const) : [],
   );

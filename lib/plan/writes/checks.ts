@@ -78,6 +78,11 @@ class Checks {
     const { conditions, catalog } = this.inputs;
     const policy = applied.find(({ bound }) => bound.policy.references)?.bound.policy;
     if (!policy) return [];
+    if (table.grantedBy === 'column')
+      throw uncheckable(
+        table,
+        `an account with column grants alone cannot see its foreign keys, which the policy "${policy.name}" goes by. Grant it REFERENCES on the whole table.`,
+      );
     // The engine itself stops a write whose parent is missing, and does not say for which key.
     const why = `A row of "${table.name}" would point at a row that does not exist, or that this user may not read. The policy "${policy.name}" allows neither. A parent has to be written by an earlier statement.`;
     const denial = { why, policy: policy.name, first: true };

@@ -56,7 +56,9 @@ export class StoredRows {
     if (!key || !engine.keys || key.some((column) => column.type === 'float'))
       throw uncheckable(
         table,
-        'its rows have no key to find them by. Give the table a primary key of integers, text, UUIDs or dates.',
+        table.grantedBy === 'column'
+          ? 'this account sees no key to find its rows by. Grant it SELECT on the columns of the primary key.'
+          : 'its rows have no key to find them by. Give the table a primary key of integers, text, UUIDs or dates.',
       );
     this.table = table;
     this.key = key;

@@ -30,7 +30,7 @@ export async function runWrite(execution: Execution, write: WritePlan): Promise<
   const atomic =
     (check !== undefined && check.method !== 'values') ||
     plan.post !== undefined ||
-    (raises && run.engine.capabilities.has('aborting-errors'));
+    (raises && (run.engine.capabilities.has('aborting-errors') || plan.tables.some((table) => table.keepsFailedRows)));
   if ((atomic || (check?.method === 'values' && check.hides)) && returns) connection.requireFlatRows();
   if (atomic && (check ?? raises) && write.indirect.length > 0) await refuseIndirectReads(execution, write);
 
