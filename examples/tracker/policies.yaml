@@ -4,7 +4,8 @@
 version: 1
 
 conditions:
-  member_of(project): :project in (select project_id from members where user_id = :user.id)
+  # With the organisation in it, the lookup stays on one shard where the tables are sharded.
+  member_of(project): :project in (select project_id from members where org_id = :user.org_id and user_id = :user.id)
 
 policies:
   - name: organisation

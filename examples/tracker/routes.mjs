@@ -3,13 +3,16 @@ import { body, id, oneOf, text } from '../shared/input.mjs';
 import { changed, found } from '../shared/outcomes.mjs';
 import { STATES } from './data.mjs';
 
-/** No route looks at the user. What each gets, and which buttons, is decided in policies.yaml. */
-export function routes(app, knex, estrela) {
-  /** Adds to each row which of these actions would reach it. */
-  async function withActions(table, rows, ...actions) {
-    const keys = rows.map((row) => row.id);
-    const permitted = await Promise.all(actions.map((action) => estrela.permitted(action, table, keys)));
-    return rows.map((row) => ({ ...row, can: actions.filter((_, index) => permitted[index].includes(row.id)) }));
+/**
+ * No route looks at the user. What each gets, and which buttons, is decided in policies.yaml. Where the tables are
+ * sharded, their primary keys have the column `shardKey` beside `id`.
+ */
+export function routes(app, knex, estrela, { shardKey } = {}) {
+  /** Runs a select, and adds to each row which of these actions would reach it. */
+  async function withActions(table, select, ...actions) {
+    const rows = await (shardKey ? select.select(`${table}.${shardKey}`) : select);
+    const permitted = await Promise.all(actions.map((action) => estrela.permitted(action, table, rows)));
+    return rows.map((row) => ({ ...row, can: actions.filter((_, index) => permitted[index].includes(row)) }));
   }
   const authored = (table, ...columns) =>
     knex(table)
@@ -25,7 +28,7 @@ export function routes(app, knex, estrela) {
     res.json(
       await withActions(
         'projects',
-        await knex('projects').select('id', 'name', 'is_public', 'budget').orderBy('id'),
+        knex('projects').select('id', 'name', 'is_public', 'budget').orderBy('id'),
         'update',
       ),
     );
@@ -57,7 +60,7 @@ export function routes(app, knex, estrela) {
   });
 
   app.get('/projects/:id/tasks', async (req, res) => {
-    const tasks = await authored('tasks', 'title', 'state').where({ project_id: id(req.params.id) });
+    const tasks = authored('tasks', 'title', 'state').where({ project_id: id(req.params.id) });
     res.json(await withActions('tasks', tasks, 'update', 'delete'));
   });
 

@@ -12,7 +12,7 @@ import knex from 'knex';
 const run = promisify(execFile);
 const DEBIAN_POSTGRES = '/usr/lib/postgresql';
 
-function findBinary(...names) {
+export function findBinary(...names) {
   const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES).sort((a, b) => b - a) : [];
   const folders = [
     ...process.env.PATH.split(delimiter),
@@ -31,7 +31,7 @@ export async function freePort() {
 }
 
 /** The shell waits on its standard input, so the server stops and its folder goes when this process ends, however it ends. */
-async function supervise({ folder, command, signal, owner, client, connection }) {
+export async function supervise({ folder, command, signal, owner, client, connection }) {
   const script = `"$@" >"$0/log" 2>&1 </dev/null & pid=$!; read _; kill -${signal} $pid; wait $pid; rm -rf "$0"`;
   const child = spawn('sh', ['-c', script, folder, ...command], {
     stdio: ['pipe', 'ignore', 'ignore'],
