@@ -175,6 +175,11 @@ export class KnexConnection implements Connection<QueryObject> {
     return this.adapter.handlerKnex.open(this.connection, send, abandon);
   }
 
+  reportRefusal(error: Error): void {
+    const { __knexUid, __knexTxId } = this.connection as Record<string, unknown>;
+    this.unguarded.client.emit('query-error', error, { __knexUid, __knexTxId, ...this.original });
+  }
+
   requireSafeOptions(): void {
     vetOptions(this.driver, this.original.options);
     this.driver.vet?.(this.connection);
@@ -254,7 +259,7 @@ export class KnexConnection implements Connection<QueryObject> {
     }
     // Outside a transaction it would commit at once. Other statements may be waiting for a read of the catalog.
     if (timed && this.state.lost) throw this.state.lost.refusal();
-    // Knex has already told the caller that the statement timed out.
+    // Knex tells the caller that the statement timed out.
     if (timed && this.deadline !== undefined && performance.now() > this.deadline)
       throw Object.assign(
         new Error(`Defined query timeout of ${this.original.timeout as number}ms exceeded when running query.`),

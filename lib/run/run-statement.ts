@@ -1,3 +1,4 @@
+import { EstrelaError } from '../common/errors';
 import { isPromise } from '../common/eventually';
 import { announce } from './decision';
 import { bind, type Execution, type Refusal, type Request } from './execution';
@@ -32,6 +33,7 @@ export async function runStatement<Response>(request: Request<Response>): Promis
     throw schemaKeepsChanging();
   } catch (error) {
     explainMissingPrivilege(execution, error);
+    if (error instanceof EstrelaError) connection.reportRefusal(error);
     throw (failure = error);
   } finally {
     noteOutcome(execution, failure);
