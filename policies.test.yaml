@@ -148,3 +148,18 @@ cases:
     user: engineer
     sql: insert into invitees (eid, empid) values (1, 4)
     refused: WRITE_DENIED
+
+  - name: an employee does not edit another's event
+    user: engineer
+    sql: update events set location = 'roof'
+    count: 1
+
+  - name: an organiser reads their own guest list alone
+    user: manager
+    sql: select eid, empid from invitees
+    rows: [{ eid: 1, empid: 3 }]
+
+  - name: an organiser removes guests from their own list alone
+    user: engineer
+    sql: delete from invitees
+    count: 2

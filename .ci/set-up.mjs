@@ -1,6 +1,16 @@
 // Brings a clone to the point where it runs: `node .ci/set-up.mjs [driver ...]` installs what is missing, and builds what is stale.
 import { execSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -18,6 +28,22 @@ function isInClone() {
   return !marked && realpathSync(project) === root;
 }
 
+/** npm skips an optional peer even when it is asked for by name, so each is installed as a project of its own, and linked. */
+function installDriver(name) {
+  const project = `node_modules/.drivers/${name}-${nativeDrivers[name]}`;
+  if (!existsSync(at(project, '.installed'))) {
+    mkdirSync(at(project), { recursive: true });
+    writeFileSync(
+      at(project, 'package.json'),
+      JSON.stringify({ dependencies: { [name]: nativeDrivers[name] }, allowScripts: { [name]: true } }),
+    );
+    run(`npm install --prefix ${project} --no-audit --no-fund --ignore-scripts=false`);
+    writeFileSync(at(project, '.installed'), '');
+  }
+  rmSync(at('node_modules', name), { force: true });
+  symlinkSync(join('..', project, 'node_modules', name), at('node_modules', name), 'junction');
+}
+
 function isStale() {
   const timeOf = (path) => statSync(at(path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   const sources = ['tsconfig.json', ...readdirSync(at('lib'), { recursive: true }).map((file) => join('lib', file))];
@@ -27,15 +53,7 @@ function isStale() {
 if (!process.env.ESTRELA_SETTING_UP) {
   if (!existsSync(at('node_modules/typescript'))) run('npm ci --include=dev', { ESTRELA_SETTING_UP: '1' });
   const missing = process.argv.slice(2).filter((name) => !existsSync(at('node_modules', name)));
-  if (missing.length > 0 && isInClone()) {
-    // This install would remove a driver that it does not name.
-    const drivers = Object.entries(nativeDrivers).filter(
-      ([name]) => missing.includes(name) || existsSync(at('node_modules', name)),
-    );
-    run(`npm install --no-save --include=dev ${drivers.map((driver) => driver.join('@')).join(' ')}`, {
-      ESTRELA_SETTING_UP: '1',
-    });
-  }
+  if (isInClone()) missing.forEach(installDriver);
   if (isStale()) {
     run('npm run build');
     writeFileSync(at('dist/.built'), '');

@@ -19,6 +19,7 @@ export type {
   Action,
   AppliedPolicy,
   Decision,
+  DecisionCheck,
   DecisionListener,
   DecisionPolicy,
   DecisionUse,

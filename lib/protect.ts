@@ -14,6 +14,8 @@ import { EstrelaError, printable } from './common/errors';
 import { checkKeys, readOptions, requireText } from './common/options';
 import { type Context, requireContext, usedInHandler, userContext } from './context/context';
 import { readSubject } from './context/subject';
+import { declaredApis } from './http/express/declared-apis';
+import type { App } from './http/express/layers';
 import { createMiddleware, createNamer } from './http/express/middleware';
 import { HOST, type Host } from './http/host';
 import { readApiName, Requests } from './http/requests';
@@ -97,6 +99,13 @@ class Protection implements Estrela {
 
   api(name: string): Middleware {
     return createNamer(readApiName(name));
+  }
+
+  unmatchedApis(routes: object | readonly string[]): string[] {
+    if (!Array.isArray(routes) && typeof routes !== 'function')
+      throw new TypeError('unmatchedApis() takes an Express application, or a list such as ["GET /notes/:id"].');
+    const declared = new Set(Array.isArray(routes) ? routes.map(readApiName) : declaredApis(routes as App));
+    return [...this.#enforcer.policies.registry.apis].filter((api) => !declared.has(api));
   }
 
   runAs<T>(context: RunAs, callback: () => T): Promise<Awaited<T>> {

@@ -51,3 +51,7 @@ cases:
     user: member
     sql: insert into comments (topic, author, body) values (1, 1, 'Hi')
     refused: WRITE_DENIED
+
+  - name: a visitor sees no member's name
+    sql: select name from users
+    rows: []

@@ -44,3 +44,13 @@ cases:
     user: member
     sql: insert into follows (follower, followed) values (3, 1)
     refused: WRITE_DENIED
+
+  - name: nobody sees whom another follows
+    user: { id: 2 }
+    sql: select followed from follows
+    rows: []
+
+  - name: a member unfollows
+    user: member
+    sql: delete from follows where followed = 2
+    count: 1

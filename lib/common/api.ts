@@ -100,6 +100,8 @@ export interface Estrela<User extends object = object> {
   middleware<Request = IncomingMessage & Loose>(options: MiddlewareOptions<Request, User>): Middleware;
   /** Names the route among whose handlers it stands. */
   api(name: string): Middleware;
+  /** The APIs that the policies list and no route answers to. It takes an Express application, or the routes as a list of APIs. */
+  unmatchedApis(routes: object | readonly string[]): string[];
   runAs<T>(context: RunAs<User>, callback: () => T): Promise<Awaited<T>>;
   /** The one way round the policies. Each statement inside is logged with `reason`. */
   unrestricted<T>(reason: string, callback: () => T): Promise<Awaited<T>>;

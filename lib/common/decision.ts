@@ -51,6 +51,17 @@ export interface Unindexed {
   readonly advice: string;
 }
 
+/** What each row that a write stores has to satisfy. */
+export interface DecisionCheck {
+  readonly policy: string;
+  readonly action: Action;
+  readonly table: string;
+  /** As it stands for this user, with attributes by their names. */
+  readonly condition: string;
+  /** The statement's own values fail it, so the write is denied if it stores any row. */
+  readonly fails: boolean;
+}
+
 /** What Estrela made of one statement. It holds no rows and no bound values. */
 export interface Decision<User = unknown> {
   /** In shadow mode the statement ran untouched, and the rest says what enforcement would have done. */
@@ -74,6 +85,8 @@ export interface Decision<User = unknown> {
   readonly functions: readonly string[];
   /** Present if the statement may read many more rows than the same filter written by hand would. */
   readonly unindexed?: readonly Unindexed[];
+  /** Only from `explain`, and for a write that has any. */
+  readonly checks?: readonly DecisionCheck[];
   readonly error?: { readonly code: ErrorCode; readonly message: string; readonly policy?: string };
   /** The reason given to `unrestricted`. */
   readonly reason?: string;

@@ -95,7 +95,8 @@ export class Enforcer implements Instance {
       if (!outcome.plan) throw outcome.error;
       bind(outcome);
       outcome.plan.write?.checkFor(outcome.values);
-      return decisionOf(outcome);
+      const checks = purpose === 'explain' ? outcome.plan.write?.describeChecks(outcome.values) : undefined;
+      return { ...decisionOf(outcome), ...(checks?.length ? { checks } : {}) };
     } catch (error) {
       if (purpose === 'explain' && !(error instanceof EstrelaError)) throw error;
       return decisionOf(outcome, error);

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { createCompany, OPEN_USERS, OWN_NOTES } from '../support/company.mjs';
 import { engines, onEach } from '../support/engines.mjs';
 import { freePort } from '../support/servers.mjs';
-import { useWorld } from '../support/world.mjs';
+import { useWorld, writePolicies } from '../support/world.mjs';
 import { estrela, exits, fileOf, folderOf, ROOT } from './command.mjs';
 
 const TYPO = { 'policies.yaml': fileOf([{ fields: 'users.adress', allow: true }]) };
@@ -160,6 +160,19 @@ onEach(
         'Set aside:\n  own-notes',
       );
       expect(stdout).to.match(/SQL:\n {2}select title from notes where .*id. > \?/);
+    });
+
+    it("shows a write's checks, and which of them its values fail", async () => {
+      const policies = writePolicies([
+        { name: 'own', fields: 'notes.*', actions: ['read', 'update'], where: 'owner = :user.id' },
+      ]);
+      const update = (set) =>
+        estrela(['explain', '--policies', policies, '--user', '{"id":2}', `update notes set ${set}`], {
+          url: world.url,
+        });
+      const line = 'Each written row must satisfy:\n  own (update notes): owner = :user.id';
+      await exits(update('owner = 3'), 1, `${line} -- These values fail it`);
+      for (const set of ['owner = 2', 'owner = owner + 1', "title = 'x'"]) await exits(update(set), 0, `${line}\n`);
     });
 
     it('exits with 1 on a refusal or an uncovered column, and runs nothing', async () => {

@@ -88,6 +88,22 @@ describe('estrela test', () => {
     await exits(run(...project, '--strict'), 1);
   });
 
+  it('counts the tables, actions and alternatives of a policy', async () => {
+    const anyOf = [{ when: { 'user.id': 9 } }, { where: 'owner = :user.id' }];
+    const policies = [
+      { name: 'wide', fields: 'notes.*', actions: ['read', 'delete'], anyOf },
+      { name: 'all', fields: '*', always: true, actions: ['read', 'delete'], where: 'id > 0' },
+    ];
+    const read = { sql: 'select title from notes', count: 1 };
+    const gaps = ['of wide: delete notes, alternative 1', 'of all: delete on any table'];
+    await exits(run(policies, [read], {}), 0, ...gaps);
+    await exits(run(policies, [read], {}, '--strict'), 1, ...gaps);
+    await exits(
+      run(policies, [read, { sql: 'delete from notes where id = 1', user: { id: 9 }, count: 1 }], {}, '--strict'),
+      0,
+    );
+  });
+
   it('names the faults of a test file', async () => {
     const sql = 'select 1';
     await exits(run([], [{ sql, row: [] }]), 2, 'policies.test.yaml:', 'Unknown key "row". Did you mean "rows"?');

@@ -11,7 +11,13 @@ const LOG = read('decisions.jsonl');
 
 describe('version 1 of the policy file and the test file', () => {
   it('open, and mean what they meant', async () => {
-    await exits(estrela(['test', '--strict'], { cwd: VERSION_1 }), 0, '5 passed, 0 failed');
+    await exits(estrela(['test'], { cwd: VERSION_1 }), 0, '5 passed, 0 failed');
+    // Every policy is exercised, and of one, only the insert.
+    await exits(
+      estrela(['test', '--strict'], { cwd: VERSION_1 }),
+      1,
+      'refusal\nNo case exercised, of own-notes: read notes\n',
+    );
   });
 
   it('open as Windows saves them', async () => {

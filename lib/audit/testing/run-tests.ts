@@ -1,9 +1,12 @@
 import type { Estrela } from '../../common/api';
+import type { AppliedPolicy } from '../../common/decision';
 import { EstrelaError, invalidPolicy } from '../../common/errors';
+import type { Registry } from '../../policy/policy';
 import { inspectRegistry, throwProblems } from '../../policy/registry';
 import { protectWith } from '../../protect';
 import type { Database } from '../database/database';
 import { confine } from './confine';
+import { findGaps, type Gap } from './coverage';
 import { type CaseResult, runCase } from './run-case';
 import { withSandbox } from './sandbox';
 import { Seeder } from './seeder';
@@ -17,6 +20,7 @@ export interface TestRun {
   readonly cases: readonly CaseResult[];
   /** The policies that held no case's user to anything. */
   readonly unexercised: readonly string[];
+  readonly gaps: readonly Gap[];
 }
 
 /** A protected instance on a sandbox. */
@@ -24,7 +28,7 @@ export interface Stage {
   readonly database: Database;
   readonly description: string;
   readonly estrela: Estrela;
-  readonly policies: readonly string[];
+  readonly registry: Registry;
   readonly seed: (fixtures?: TestCase['fixtures']) => Promise<void>;
 }
 
@@ -52,13 +56,15 @@ export async function withStage<T>(
       throw invalidPolicy([...error.problems, { file: tests.file, message: advice }]);
     });
     const seed: Stage['seed'] = (own) => trusting(() => estrela.unrestricted('fixtures', () => seeder.seed(own)));
-    return work({ database, description, estrela, seed, policies: registry.policies.map((policy) => policy.name) });
+    return work({ database, description, estrela, seed, registry });
   });
 }
 
 /** Runs each case through real enforcement. */
 export function runTests(tests: TestFile, original: Database | undefined): Promise<TestRun> {
-  return withStage(tests, original, async ({ database, description, estrela, policies, seed }) => {
+  return withStage(tests, original, async ({ database, description, estrela, registry, seed }) => {
+    const applied: AppliedPolicy[] = [];
+    estrela.on('decision', (decision) => applied.push(...decision.applied));
     const cases: CaseResult[] = [];
     for (const test of tests.cases) {
       await seed(test.fixtures);
@@ -70,7 +76,8 @@ export function runTests(tests: TestFile, original: Database | undefined): Promi
       policies: tests.policies,
       sandbox: description,
       cases,
-      unexercised: policies.filter((name) => !exercised.has(name)),
+      unexercised: registry.policies.map(({ name }) => name).filter((name) => !exercised.has(name)),
+      gaps: findGaps((await estrela.unrestricted('coverage', () => database.planner(registry))).bound, applied),
     };
   });
 }

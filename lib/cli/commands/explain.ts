@@ -40,17 +40,34 @@ export async function explain(sql: string, options: Options): Promise<Answer> {
     });
   });
   return {
-    findings: decision.outcome === 'refused' || decision.outcome === 'uncovered',
+    findings:
+      decision.outcome === 'refused' ||
+      decision.outcome === 'uncovered' ||
+      (decision.checks ?? []).some(({ fails }) => fails),
     json: { ...decision, notes },
     lines: [...describe(decision), ...noteLines(notes)],
   };
 }
 
-function describe({ outcome, error, uses, applied, setAside, uncovered, unindexed = [], sql }: Decision): string[] {
+function describe({
+  outcome,
+  error,
+  uses,
+  applied,
+  setAside,
+  uncovered,
+  unindexed = [],
+  checks = [],
+  sql,
+}: Decision): string[] {
   const sections = {
     Refused: error ? [`${error.code}: ${error.message}`] : [],
     Uses: describeUses(uses),
     Applied: applied.map(describePolicy),
+    'Each written row must satisfy': checks.map(
+      ({ policy, action, table, condition, fails }) =>
+        `${policy} (${action} ${table}): ${condition.replace(/\s+/g, ' ')}${fails ? ' -- These values fail it: WRITE_DENIED if any row is written.' : ''}`,
+    ),
     'Set aside': setAside.map(describePolicy),
     'Covered by no policy': describeUses(uncovered),
     'Cannot use an index': unindexed.map(({ expression, advice }) => `${expression.replace(/\s+/g, ' ')}: ${advice}`),

@@ -17,18 +17,20 @@ export async function test(files: readonly string[], options: Options): Promise<
   for (const each of tests) runs.push(await withTarget(options, ({ database }) => runTests(each, database)));
   return {
     findings: runs.some(
-      ({ cases, unexercised }) => cases.some((each) => !each.passed) || (options.strict && unexercised.length > 0),
+      ({ cases, unexercised, gaps }) =>
+        cases.some((each) => !each.passed) || (options.strict && unexercised.length + gaps.length > 0),
     ),
     json: { files: runs },
     lines: runs.flatMap(describeRun),
   };
 }
 
-function describeRun({ file, sandbox, cases, unexercised }: TestRun): string[] {
+function describeRun({ file, sandbox, cases, unexercised, gaps }: TestRun): string[] {
   const failed = cases.filter((each) => !each.passed).length;
   return [
     ...cases.flatMap((each) => (each.passed ? [`ok    ${each.name}`] : describeFailure(file, each))),
     ...(unexercised.length > 0 ? [`No case exercised: ${unexercised.join(', ')}`] : []),
+    ...gaps.map(({ policy, missing }) => `No case exercised, of ${policy}: ${missing.join(', ')}`),
     `${file}: ${cases.length - failed} passed, ${failed} failed, on ${sandbox}.`,
   ];
 }

@@ -40,7 +40,7 @@ export function joinPatterns(prefix: string | undefined, pattern: string | undef
   return prefix === undefined || pattern === undefined ? undefined : prefix + pattern.replace(/(?<!\\)\/+$/, '');
 }
 
-function asText(pattern: unknown): string {
+export function asText(pattern: unknown): string {
   return pattern instanceof RegExp ? `/(${pattern.toString()})` : String(pattern);
 }
 

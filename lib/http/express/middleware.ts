@@ -1,6 +1,7 @@
 import { EstrelaError, printable } from '../../common/errors';
 import { followGlobalPromise } from '../../context/bluebird';
 import type { Requests } from '../requests';
+import { API_NAME } from './declared-apis';
 import { type Next, stackOf } from './layers';
 import { type Participant, type Request, Tracker, trackerOf } from './tracker';
 import { enclosingRoute, watchLayers } from './watch-layers';
@@ -46,7 +47,7 @@ export function createMiddleware(requests: Requests<never>): (request: object, r
 }
 
 export function createNamer(api: string): (request: object, response: unknown, next: Next) => void {
-  return function estrelaApi(request, _, next) {
+  function estrelaApi(request: object, _: unknown, next: Next): void {
     const tracker = trackerOf(request);
     if (tracker?.name(api)) {
       tracker.run(next);
@@ -57,5 +58,6 @@ export function createNamer(api: string): (request: object, response: unknown, n
       ? "belongs among a route's handlers, as in app.get(path, estrela.api(name), handler)"
       : 'needs estrela.middleware() before it';
     next(new EstrelaError('NO_CONTEXT', printable(`estrela.api("${api}") ${advice}.`)));
-  };
+  }
+  return Object.assign(estrelaApi, { [API_NAME]: api });
 }

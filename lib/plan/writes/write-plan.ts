@@ -1,4 +1,5 @@
 import type { Table } from '../../catalog/table';
+import type { DecisionCheck } from '../../common/decision';
 import type { TableRef } from '../../sql/analysis';
 import { displaces } from '../../sql/resolve/conflicts';
 import type { Filter } from '../conditions/condition';
@@ -13,6 +14,7 @@ import { type CheckByReturning, checkInsideCte, planCheckByReturning } from './c
 import { type CheckByValues, planCheckByValues } from './check-by-values';
 import type { Denial } from './denial';
 import { Denials, uncheckable } from './denials';
+import { describeChecks } from './describe-checks';
 import { guardMerge } from './merge';
 import { guardOldValues } from './old-values';
 import { type Parents, planParents } from './parents';
@@ -34,6 +36,7 @@ export interface WritePlan {
   readonly indirect: readonly { readonly table: Table; readonly names: readonly string[] }[];
   readonly parents: readonly Parents[];
   readonly unquotable: Unquotable;
+  readonly describeChecks: (values: Values) => DecisionCheck[];
 }
 
 interface Surroundings {
@@ -123,6 +126,7 @@ export function planWrites(
       .filter(({ names }) => names.length > 0),
     parents: targets.flatMap((rules) => planParents(rewriter, rules) ?? []),
     unquotable: unquotable(selection),
+    describeChecks: (values: Values) => describeChecks(rewriter, targets, values),
   });
 }
 
