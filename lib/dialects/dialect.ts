@@ -101,6 +101,10 @@ export type Capability =
   | 'shallow-locks'
   /** A derived table is filled when it is first needed, by when an update or a delete may have changed its rows. */
   | 'late-derived-tables'
+  /** A subquery of an update or a delete reads the written table only through a derived table that is not merged. */
+  | 'closed-targets'
+  /** A subquery in the merge of a list of values cannot name the row's columns. */
+  | 'uncorrelated-merges'
   /** Grouping by a primary key admits the other columns of a table, but not those of a derived table. */
   | 'strict-grouping'
   /** A binding has to have a type that the engine can infer. */

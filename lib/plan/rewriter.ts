@@ -8,6 +8,7 @@ import { type Clause, isWithin, type JoinNode, lastName, type Query, type Span }
 import type { AnalysedStatement } from './analysed-statement';
 import type { Filter } from './conditions/condition';
 import { type Placement, renderFilters } from './conditions/render';
+import { closedTables } from './conditions/written-tables';
 import { addConditions, Edits, type Insertion, Rank } from './edits';
 import type { TableMasks } from './masks/masked-value';
 import { type Part, sql } from './template';
@@ -69,6 +70,7 @@ export class Rewriter {
         : '';
     return {
       locks,
+      closed: closedTables(this.analysis, this.engine),
       merges: this.analysis.writes.some(({ merge }) => merge?.ref === ref),
       name: lastName(parts).text,
       qualifier: schema + parts.map((part) => this.engine.quote(part.text)).join('.'),

@@ -13,6 +13,8 @@ export class Writer {
   /** `prefix` stands before the name of every table. */
   constructor(dice, engine, { masked = 12, prefix = '' } = {}) {
     Object.assign(this, { dice, kind: engine.kind, quote: quoterOf(engine), masked, prefix, values: [], largest: 0 });
+    /** Whether the engine has windows, CTEs, `except` and `intersect`. */
+    this.modern = !engine.isMySql57;
   }
 
   /** Bindings are numbered in the text, as parts are not written in the order in which they stand. */
@@ -272,7 +274,7 @@ export class Writer {
         const column = dice.once(3) ? undefined : this.column(scope, type, () => true);
         if (column) return item(column.sql, column);
         return item(
-          type === 'int' && dice.once(4)
+          type === 'int' && this.modern && dice.once(4)
             ? `count(*) over (partition by ${this.column(own, type)?.sql ?? 'null'})`
             : this.value(scope, type, depth),
           { type },
@@ -292,7 +294,7 @@ export class Writer {
   query(depth, outerCtes = [], { top = false, outer } = {}) {
     const { dice } = this;
     let [ctes, head] = [outerCtes, ''];
-    if (depth > 0 && (top || this.kind !== 'mariadb') && dice.once(4)) {
+    if (depth > 0 && this.modern && (top || this.kind !== 'mariadb') && dice.once(4)) {
       // On SQLite a CTE that is named after a table cannot read that table.
       const name = dice.pick(
         ['w', 'acl', ...(this.kind === 'sqlite' ? [] : ['a', 'b'])]
@@ -308,7 +310,7 @@ export class Writer {
     let { sql, columns, starred, size } = this.select(depth, ctes, { top, outer });
     if (!starred && dice.once(6)) {
       const other = this.select(depth - 1, ctes, { types: columns.map(({ type }) => type), top: true });
-      sql += ` ${dice.pick(['union all', 'union', 'except', 'intersect'])} ${other.sql}`;
+      sql += ` ${dice.pick(['union all', 'union', ...(this.modern ? ['except', 'intersect'] : [])])} ${other.sql}`;
       columns = columns.map(({ name, type }) => ({ name, type }));
       size += other.size;
     }

@@ -23,7 +23,7 @@ onEach(
         if (changes.flag) changes.flag -= 1;
         const some = KEYS.filter(() => dice.once(3));
         const added = more(dice, table);
-        const rules = generateRules(dice);
+        const rules = generateRules(Object.assign(dice, { isMySql57: engine.isMySql57 }));
         return { rules, given: { table, user, api, changes, some, policies: [...spell(rules), ...added] } };
       };
       return forAll(runs, generate, async ({ rules, given }) => {

@@ -60,10 +60,12 @@ function generateWrite(dice, engine, Kind = Writer) {
     () => ['update', `update ${table} set ${assignment()}${where(own)}`],
     () => ['delete', `delete from ${table}${where(own)}`],
     () => ['insert', `insert ${insert()}`],
-    () => [
-      'insert',
-      `insert into ${table} (id, ${guard}, n) select j.id + 19, ${dice.pick(['1', `j.${writer.quote('select')}`])}, 1 from ${joined}${where(other)}`,
-    ],
+    // Without `returning`, the rows of a select that gives their keys cannot be checked.
+    !engine.isMySql57 &&
+      (() => [
+        'insert',
+        `insert into ${table} (id, ${guard}, n) select j.id + 19, ${dice.pick(['1', `j.${writer.quote('select')}`])}, 1 from ${joined}${where(other)}`,
+      ]),
     () => [
       'upsert',
       `insert ${insert()} ${kind === 'mariadb' ? 'on duplicate key update' : 'on conflict (id) do update set'} ${merge()}`,
@@ -79,6 +81,7 @@ function generateWrite(dice, engine, Kind = Writer) {
     kind === 'mariadb' &&
       (() => {
         const [update, rows] = [`update ${table} set ${assignment()}`, `${where(own)} order by id desc limit 2`];
+        if (engine.isMySql57) return ['update', update + rows];
         // MariaDB can take a sorted update's values from the wrong row, so the model finds its rows first.
         return [
           'update',

@@ -1,15 +1,16 @@
 import { expect } from 'chai';
 import { BEN, createCompany, NOTES, resetCompany } from '../support/company.mjs';
 import { engines } from '../support/engines.mjs';
-import { startMariaDb } from '../support/servers.mjs';
+import { startMariaDb, startMySql57 } from '../support/servers.mjs';
 import { refusal, runAll, sentDuring, useOwnServer } from '../support/world.mjs';
 
-// A MariaDB that gives MySQL's version, so that the path for servers without `insert … returning` runs on a real engine.
-if (engines.some(({ kind }) => kind === 'mariadb')) {
-  describe('checked inserts on a server without returning', () => {
+// Oracle's MySQL, or a MariaDB that gives its version.
+for (const { name, isMySql57 } of engines.filter(({ kind }) => kind === 'mariadb')) {
+  describe(`checked inserts without returning on ${name}`, () => {
+    const step = '--auto-increment-increment=3';
     const world = useOwnServer(
       'mysql2',
-      () => startMariaDb('--version=8.0.36', '--auto-increment-increment=3'),
+      () => (isMySql57 ? startMySql57(step) : startMariaDb('--version=8.0.36', step)),
       createCompany,
     );
     beforeEach(() => resetCompany(world.plain));
@@ -91,21 +92,26 @@ if (engines.some(({ kind }) => kind === 'mariadb')) {
       expect(await added()).to.eql([20]);
     });
 
+    it('judge rows with and without keys, merges and selects', async () => {
+      const { as, knex } = guarded();
+      for (const write of [
+        knex('notes').insert({ id: null, owner: 3 }),
+        knex('notes').insert([{ id: 30, owner: 2 }, { owner: 3 }]),
+        knex('notes').insert({ id: 30, owner: 3 }).onConflict().merge(),
+        'insert into notes (owner) select 3 from notes',
+      ])
+        await refusal(as(BEN, write), 'WRITE_DENIED');
+      expect(await added()).to.eql([]);
+    });
+
     it('refuse rows that cannot be told', async () => {
       const { as, knex } = guarded();
-      for (const rows of [
-        { id: 0, owner: 3 },
-        { id: null, owner: 3 },
-        { id: 30.6, owner: 3 },
-        [{ id: 30, owner: 2 }, { owner: 3 }],
+      for (const id of [0, 30.6]) await refusal(as(BEN, knex('notes').insert({ id, owner: 3 })), 'UNSUPPORTED_SQL');
+      for (const sql of [
+        'insert into notes (id, owner) select id + 50, 3 from notes',
+        'insert into notes (owner) select 3 on duplicate key update owner = 2',
       ])
-        await refusal(as(BEN, knex('notes').insert(rows)), 'UNSUPPORTED_SQL');
-      await refusal(
-        as(BEN, knex('notes').insert({ id: 30, owner: 3 }).onConflict().merge()),
-        'UNSUPPORTED_SQL',
-        'returning',
-      );
-      await refusal(as(BEN, 'insert into notes (owner) select 3 from notes'), 'UNSUPPORTED_SQL', 'returning');
+        await refusal(as(BEN, sql), 'UNSUPPORTED_SQL', 'returning');
       expect(await added()).to.eql([]);
     });
   });

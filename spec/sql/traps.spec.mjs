@@ -190,7 +190,7 @@ onEach('traps', (engine) => {
       'select n.id from users u join notes n on % and n.owner = u.id',
       'select n.id from users u left join notes n on % where u.id = 2',
       'select id from (select id, case when % then 1 end as k from notes) d where k = 1',
-      'with c as (select * from notes) select id from c where %',
+      ...(engine.isMySql57 ? [] : ['with c as (select * from notes) select id from c where %']),
       'select id from users where exists (select 1 from notes where %)',
       'select count(*) from notes group by body having %',
       'select id from notes order by case when % then 1 end',

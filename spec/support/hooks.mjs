@@ -1,6 +1,13 @@
 import { clients, skipped, stopServers } from './engines.mjs';
+import { isSkippedOn57 } from './mysql57.mjs';
 
-const names = (list) => list.map(({ kind, client }) => `${kind} (${client})`).join(', ');
+const names = (list) => list.map(({ name }) => name).join(', ');
+
+export const mochaHooks = {
+  beforeEach() {
+    if (isSkippedOn57(this.currentTest.fullTitle())) this.skip();
+  },
+};
 
 export function mochaGlobalSetup() {
   if (process.env.ESTRELA_REQUIRE_ALL && skipped.length > 0)

@@ -6,7 +6,7 @@ import { type Capability, clip, type Dialect, type Engine, quoteWith } from '../
 import { listSchemas, NO_LIMIT, readDefinitions, readTables } from './catalog';
 import { asColumn, sameTextUnder } from './collations';
 import { language } from './language';
-import { castTo, literal } from './values';
+import { castTo, castWithoutFloats, literal } from './values';
 
 /** In these a byte of a character can be a backslash or a quote. */
 const UNSAFE_CHARSETS = setOf('big5 cp932 gb18030 gbk sjis');
@@ -42,13 +42,14 @@ async function connect(ask: Ask): Promise<Engine> {
     'ordered-conditions',
     'constant-tables',
     'lenient-dates',
-    'faulty-merge-joins',
+    major > 0 ? 'faulty-merge-joins' : 'uncorrelated-merges',
     'faulty-bit-expressions',
     'immediate-foreign-keys',
     'sequential-assignments',
     'faulty-sorted-updates',
     major * 100 + minor >= 1005 && 'insert-returning',
     major * 100 + minor >= 1003 && 'late-derived-tables',
+    major === 0 && 'closed-targets',
     modes.has('ONLY_FULL_GROUP_BY') && 'strict-grouping',
     (modes.has('STRICT_TRANS_TABLES') || modes.has('STRICT_ALL_TABLES')) && 'exact-storage',
     modes.has('NO_BACKSLASH_ESCAPES') && 'literal-backslashes',
@@ -64,7 +65,7 @@ async function connect(ask: Ask): Promise<Engine> {
     quote: quoteWith('`'),
     isSameText: sameTextUnder(keyOf(row, 'coll')),
     asColumn,
-    castTo,
+    castTo: major > 0 || !String(row.version).startsWith('5.') ? castTo : castWithoutFloats,
     distinct: ['not (', ' <=> ', ')'],
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables: (asker, schema, name) => readTables(asker, schema, name, major === 0),

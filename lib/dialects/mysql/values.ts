@@ -21,6 +21,11 @@ export function castTo(column: Column): Brackets {
   return (column.collation === undefined ? undefined : asColumn({ ...column, type: 'text' })) ?? ['(', ')'];
 }
 
+/** MySQL 5.7 has no cast to `float` or `double`. */
+export function castWithoutFloats(column: Column): Brackets {
+  return column.type === 'float' ? ['((', ') + 0e0)'] : castTo(column);
+}
+
 function castName({ type, typeName, fullType = '' }: Column): string | undefined {
   const size = /\([\d,]+\)/.exec(fullType)?.[0] ?? '';
   if (type === 'integer' || typeName === 'year') return fullType.includes('unsigned') ? 'unsigned' : 'signed';

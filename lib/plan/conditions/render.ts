@@ -1,6 +1,6 @@
-import type { Column } from '../../catalog/table';
+import type { Column, Table } from '../../catalog/table';
 import { type Engine, qualifiedName } from '../../dialects/dialect';
-import { type Analysis, sameColumn } from '../../sql/analysis';
+import { type Analysis, sameColumn, type TableRef } from '../../sql/analysis';
 import type { Token } from '../../sql/read/lexer';
 import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import { type Expression, unbracketed } from '../../sql/tree';
@@ -10,6 +10,7 @@ import { joinParts, type Part, sql } from '../template';
 import { type Attribute, attributeOf } from './bound-values';
 import { bindingOf, type Condition, type Filter } from './condition';
 import { type Naming, qualify } from './qualify';
+import { copyOf, setApart } from './written-tables';
 
 /** Writes a policy's condition into a statement. */
 
@@ -25,6 +26,8 @@ export interface Placement {
   readonly fewRows?: boolean;
   /** It may stand in the merge of an upsert. */
   readonly merges?: boolean;
+  /** The tables that its subqueries can read only through a derived table. */
+  readonly closed?: readonly Table[];
   /** Of one at most. */
   readonly oneRow?: boolean;
   /** The values of a row that no table holds, which stand in for its columns. */
@@ -55,15 +58,23 @@ export function distinctFilters(filters: readonly Filter[]): Filter[] {
   return [...new Map(filters.map((filter) => [keyOf(filter), filter])).values()];
 }
 
-function namingOf(condition: Condition, { changed = [] }: Filter, placement: Placement, engine: Engine): Naming {
+function namingOf(
+  condition: Condition,
+  { changed = [] }: Filter,
+  placement: Placement,
+  engine: Engine,
+  copied: readonly TableRef[],
+): Naming {
   const { name, qualifier, except, locks, values, old } = placement;
   return {
     name,
     qualifier,
-    tableOf: ({ table }, isAliased) => {
+    tableOf: (ref, isAliased) => {
+      const { table } = ref;
+      const alias = isAliased ? '' : ` as ${engine.quote(table.name)}`;
+      if (copied.includes(ref)) return [`(${copyOf(ref, condition, engine)}${locks ? SHARE : ''})${alias}`];
       if (!except || table !== condition.table) return undefined;
       const stored = qualifiedName(engine, table);
-      const alias = isAliased ? '' : ` as ${engine.quote(table.name)}`;
       return sql`(select * from ${stored} where ${except(stored)}${locks ? SHARE : ''})${alias}`;
     },
     columnOf: (node) => {
@@ -84,7 +95,8 @@ export function render(filter: Filter, placement: Placement, engine: Engine): Pa
   if (condition.follows.size > 0) throw new RangeError('A followed table has not been filtered.');
   const { parsed, analysis, policy } = condition;
   const edits = new Edits(parsed.sql);
-  qualify(edits, condition, namingOf(condition, filter, placement, engine), engine);
+  const copied = setApart(edits, condition, placement.closed ?? [], engine);
+  qualify(edits, condition, namingOf(condition, filter, placement, engine, copied), engine);
   guardUnions(edits, analysis, engine);
   if (placement.locks) lockSubqueries(edits, analysis);
 

@@ -4,6 +4,7 @@ import { Unsupported } from '../../sql/refusal';
 import { conjuncts, type Expression, isOperation, isWithin, type JoinNode, type Span } from '../../sql/tree';
 import type { Filter } from '../conditions/condition';
 import type { Rewriter } from '../rewriter';
+import { chooseRowsFirst } from '../writes/rows-first';
 import { guardUnions } from './guard-unions';
 
 /** Keeps a filtered statement clear of the ways in which an engine would get it wrong. */
@@ -24,6 +25,7 @@ export function avoidEngineFaults(rewriter: Rewriter, filtersByRef: ReadonlyMap<
   if (engine.capabilities.has('constant-tables')) keepConstantsOptional(rewriter, filtered);
   guardUnions(edits, analysis, engine);
   if (engine.capabilities.has('late-derived-tables')) revealSelfReads(rewriter, analysis.refs.filter(isDerived));
+  if (engine.capabilities.has('closed-targets')) chooseRowsFirst(rewriter, [...filtersByRef.values()].flat());
   if (
     engine.capabilities.has('hashed-full-joins') &&
     (rewriter.guarded || rewriter.wrapped.size + rewriter.fenced.size > 0)

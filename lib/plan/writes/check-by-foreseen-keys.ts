@@ -1,6 +1,10 @@
+import { displaces } from '../../sql/resolve/conflicts';
 import type { Rewriter } from '../rewriter';
-import { joinParts, sql, Template } from '../template';
+import { Template } from '../template';
 import { uncheckable } from './denials';
+import { logMerges, type MergeLog } from './merge';
+import { type NewRows, planNewRows } from './new-rows';
+import { planReplace, type Replace } from './replace';
 import { StoredRows } from './stored-rows';
 import type { TargetRules } from './target-rules';
 
@@ -8,46 +12,32 @@ export interface CheckByForeseenKeys {
   readonly method: 'foreseen keys';
   readonly stored: StoredRows;
   readonly insert: Template;
-  /** Selects the keys that the statement gives. Missing if the engine numbers the rows. */
-  readonly givenKeys?: Template;
+  readonly newRows: NewRows;
+  /** It may leave out some of its rows. */
+  readonly ignores: boolean;
+  readonly log?: MergeLog;
+  readonly replace?: Replace;
 }
 
 /**
- * Checks an insert on a server without `returning`. The keys of its rows are those that it gives, or the consecutive
- * numbers that MySQL gives a list of values. If as many new rows are found under them as were inserted, all have been seen.
+ * Checks an insert on a server without `returning`. A merge logs the rows that it meets. The new rows are sought under the
+ * keys that the statement gives and the numbers that the engine does: if as many are found as were inserted, all have been seen.
  */
 export function planCheckByForeseenKeys(rewriter: Rewriter, rules: TargetRules): CheckByForeseenKeys {
-  const { engine } = rewriter;
-  const { write, main } = rules;
-  const { node } = write;
+  const { node } = rules.write;
   const stored = new StoredRows(rewriter, rules);
-  const rows =
-    node.kind === 'insert' && !rules.conflict && node.source?.body.kind === 'values' ? main.written.rows : undefined;
-  const cells = rows?.map((row) =>
-    stored.key.map((column) => {
-      const cell = row[main.written.columns.indexOf(column)];
-      return cell?.kind === 'value' && cell.text === 'default' ? undefined : cell;
-    }),
-  );
-  const given = cells?.every((key) => key.every((cell) => cell?.kind === 'value'));
-  const numbered =
-    stored.key.length === 1 &&
-    stored.key[0]?.autoIncrement &&
-    node.conflicts === 'fail' &&
-    cells?.every(([cell]) => !cell);
-  if (!cells || !(given || numbered)) {
+  const newRows = planNewRows(rewriter, rules, stored);
+  const merge = node.kind === 'insert' ? node.merge : undefined;
+  const ignores = node.conflicts === 'ignore';
+  if (merge && (ignores || newRows.listed === undefined)) {
     throw uncheckable(
       rules.ref.table,
-      'this server has no "insert … returning" to tell which rows were stored. Insert a list of values, with every key given or every key left to auto-increment.',
+      'this server has no "insert … returning" to tell how many rows were new. Merge a list of values, without "ignore".',
     );
   }
-  const selects = cells.map(
-    (key) => sql`select ${stored.literalFor(key.map((cell) => (cell ? rewriter.untouched.render(cell) : [])))} as k`,
-  );
-  return {
-    method: 'foreseen keys',
-    stored,
-    insert: new Template(rewriter.edits.render(), engine),
-    givenKeys: given ? new Template(sql`${joinParts(selects, ' union all ')}${engine.allRows}`, engine) : undefined,
-  };
+  const edits = rewriter.edits.copy();
+  const log = merge && logMerges(rewriter, edits, rules, merge, stored);
+  const replace = displaces(node, rules.main.written) ? planReplace(rewriter, edits, rules, stored) : undefined;
+  const insert = new Template(edits.render(), rewriter.engine);
+  return { method: 'foreseen keys', stored, insert, newRows, ignores, log, replace };
 }

@@ -71,7 +71,11 @@ export class StoredRows {
       qualifier: ROW,
       locks,
       fewRows: true,
-      old: (column) => [`${OLD_ROW}.v${this.old.indexOf(column)}`],
+      old: (column) => {
+        const value = `${OLD_ROW}.v${this.old.indexOf(column)}`;
+        // MySQL 5.7 makes text of the JSON in a union.
+        return [locks && column.typeName === 'json' ? engine.castTo(column).join(value) : value];
+      },
     };
     const denials = new Denials(engine);
     this.judging = this.judgingOf(rules, denials);

@@ -1,33 +1,38 @@
 import type { CheckByForeseenKeys } from '../../plan/writes/check-by-foreseen-keys';
 import { uncheckable } from '../../plan/writes/denials';
-import type { Result, ResultRow } from '../connection';
+import type { ResultRow } from '../connection';
 import { throwIfDenied } from './errors';
+import { NONE_MET, readMetRows } from './met-rows';
+import { watchNewRows } from './new-rows';
+import { makeWay } from './replace';
 import { judge } from './stored-rows';
 import type { WriteRun } from './write-run';
 
-export async function checkByForeseenKeys(
-  run: WriteRun,
-  { stored, insert, givenKeys }: CheckByForeseenKeys,
-): Promise<ResultRow[]> {
-  const given = givenKeys && (await run.ask(givenKeys)).flatMap(({ k }) => (typeof k === 'string' ? [k] : []));
-  const before = await judge(run, stored, given ?? []);
+export async function checkByForeseenKeys(run: WriteRun, check: CheckByForeseenKeys): Promise<ResultRow[]> {
+  const { stored, insert, newRows, log, replace } = check;
+  const replaced = replace && (await makeWay(run, stored, replace));
+  const findNewRows = await watchNewRows(run, check);
+  if (log) await run.connection.ask(log.clear);
   const result = await run.send(insert);
-  const after = await judge(run, stored, given ?? (await generatedKeys(run, result)));
-  const fresh = [...after].filter(([key]) => !before.has(key));
-  if (fresh.length !== result.header?.affectedRows)
-    throw uncheckable(stored.table, 'a row was stored under another key than the statement gives.');
-  throwIfDenied(
-    stored.denials,
-    fresh.map(([, { main }]) => main),
-  );
-  return [];
-}
+  const { affectedRows = NaN, insertId } = result.header ?? {};
+  const met = log ? await readMetRows(run, stored, log) : NONE_MET;
+  // A merge counts as 0, 1 or 2, by what it changes and by a flag of the connection.
+  const inserted = log ? (newRows.listed ?? NaN) - met.merges : affectedRows;
+  if (!(inserted >= 0 && affectedRows >= inserted && affectedRows <= inserted + 2 * met.merges))
+    throw uncheckable(stored.table, 'the server has counted other rows than the statement lists.');
 
-/** The driver may round a large id, so it is asked for as text. */
-async function generatedKeys({ connection }: WriteRun, { header }: Result): Promise<string[]> {
-  const [row] = await connection.ask(
-    'select cast(last_insert_id() as char) as id, @@auto_increment_increment as step limit 1',
-  );
-  const [first, step] = [BigInt(String(row?.id)), BigInt(String(row?.step))];
-  return Array.from({ length: header?.affectedRows ?? 0 }, (_, index) => String(first + BigInt(index) * step));
+  const fresh = await findNewRows(inserted, met);
+  const keys = new Set([...fresh, ...met.rows.keys()]);
+  const judged = await judge(run, stored, [...keys], new Map([...met.rows].map(([key, { was }]) => [key, was])));
+  if (![...keys].every((key) => judged.has(key)))
+    throw uncheckable(stored.table, 'a row was stored under another key than the statement gives.');
+  // Which row of a `replace` has taken another's place is not known, so if only some have, each must pass both checks.
+  const asInserted = replaced?.counts.every((count) => count > 0) ? [] : fresh;
+  const asUpdated = replaced?.total ? fresh : [...met.rows.keys()];
+  throwIfDenied(stored.denials, [
+    ...asInserted.map((key) => judged.get(key)?.main),
+    ...asUpdated.map((key) => judged.get(key)?.conflict),
+  ]);
+  if (replaced?.total) result.setCount(inserted + replaced.total, insertId);
+  return [];
 }
