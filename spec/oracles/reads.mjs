@@ -13,7 +13,7 @@ export class Writer {
   /** `prefix` stands before the name of every table. */
   constructor(dice, engine, { masked = 12, prefix = '' } = {}) {
     Object.assign(this, { dice, kind: engine.kind, quote: quoterOf(engine), masked, prefix, values: [], largest: 0 });
-    /** Whether the engine has windows, CTEs, `except` and `intersect`. */
+    /** Whether the engine has windows, CTEs, `except`, `intersect` and `natural inner join`. */
     this.modern = !engine.isMySql57;
   }
 

@@ -39,7 +39,9 @@ onEach(
         'set enable_seqscan = off; set enable_hashjoin = off; set enable_mergejoin = off',
         'set enable_nestloop = off; set enable_hashagg = off',
       ],
-      mariadb: ["set optimizer_switch = 'materialization=off,firstmatch=off,subquery_cache=off', join_cache_level = 0"],
+      mariadb: engine.isMySql57
+        ? ["set optimizer_switch = 'materialization=off,firstmatch=off,block_nested_loop=off'"]
+        : ["set optimizer_switch = 'materialization=off,firstmatch=off,subquery_cache=off', join_cache_level = 0"],
       sqlite: [],
     }[engine.kind];
     for (const setting of [undefined, ...SETTINGS]) {

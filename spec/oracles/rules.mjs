@@ -50,12 +50,15 @@ function generateCondition(dice, table, action, depth = 1) {
   const following = () => {
     const kind = action !== 'read' && dice.once(2) ? 'updatable' : 'readable';
     const flagged = dice.once(3);
-    const sql = dice.pick([
-      `parent in (select id from :${kind}(${parent})${flagged ? ' where flag = 1' : ''})`,
-      `exists (select 1 from :${kind}(${parent}) up where up.id = ${table}.parent${flagged ? ' and flag = 1' : ''})`,
-      // After a derived table, MySQL 5.7 finds no outer column in an `on`.
-      `exists (select 1 from ${dice.isMySql57 ? 'member' : '(select 1 as one)'} o left join :${kind}(${parent}) as up on up.id = ${table}.parent where ${flagged ? 'up.flag = 1' : 'up.id is not null'})`,
-    ]);
+    // MySQL 5.7 finds no outer column in the `on` of an outer join.
+    const forms = dice.isMySql57 ? 2 : 3;
+    const sql = dice.pick(
+      [
+        `parent in (select id from :${kind}(${parent})${flagged ? ' where flag = 1' : ''})`,
+        `exists (select 1 from :${kind}(${parent}) up where up.id = ${table}.parent${flagged ? ' and flag = 1' : ''})`,
+        `exists (select 1 from (select 1 as one) o left join :${kind}(${parent}) as up on up.id = ${table}.parent where ${flagged ? 'up.flag = 1' : 'up.id is not null'})`,
+      ].slice(0, forms),
+    );
     const holds = (row, judge) =>
       judge[kind](parent).some((each) => each.id === row.parent && (!flagged || each.flag === 1));
     return { sql, holds };

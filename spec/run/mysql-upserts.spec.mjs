@@ -222,6 +222,12 @@ onEach(
         expect(await owners()).to.eql([7, 1, 2, 2, 2]);
       });
 
+      it(`and before an update with a join, ${name}`, async () => {
+        const { as } = guarded(`id = 1 or ${below('owner = 7')}`);
+        await as(USER, 'update nodes straight_join (select 1 as n union select 2) x set owner = 7');
+        expect(await owners()).to.eql([7, 1, 2, 2, 2]);
+      });
+
       it(`and before a delete, ${name}`, async () => {
         const { as, knex } = guarded(`id = 1 or not ${below('owner > 0')}`);
         expect(await as(USER, knex('nodes').delete())).to.equal(1);
@@ -244,9 +250,9 @@ onEach(
     }
 
     if (engine.isMySql57) {
-      it('is refused in a write with joins', async () => {
+      it('is refused in a delete with joins', async () => {
         const { as } = guarded(forms.alone('owner = :user.id'));
-        const sql = 'update nodes join (select 2 as id) x on x.id = nodes.id set owner = 9';
+        const sql = 'delete nodes from nodes join (select 2 as id) x on x.id = nodes.id';
         await refusal(as(USER, sql), 'UNSUPPORTED_SQL', 'joins');
       });
     }

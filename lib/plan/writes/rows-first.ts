@@ -1,3 +1,4 @@
+import { RESERVED_PREFIX } from '../../sql/read/scanner';
 import type { Filter } from '../conditions/condition';
 import { refsTo } from '../conditions/written-tables';
 import { Rank } from '../edits';
@@ -6,6 +7,7 @@ import { uncheckable } from './denials';
 
 /** The same for every row, which the server cannot know. */
 const TIE = 'rand() < 0';
+const FIRST = `${RESERVED_PREFIX}first`;
 
 /**
  * Oracle's MySQL fills a derived table when it first needs it. By then an update or a delete may have changed rows, which
@@ -18,11 +20,17 @@ export function chooseRowsFirst(rewriter: Rewriter, filters: readonly Filter[]):
     const tables = targets.map(({ ref }) => ref.table);
     const [read] = filters.flatMap(({ condition }) => (condition ? refsTo(tables, condition) : []));
     if (!read) continue;
-    if (node.tables.kind !== 'table' || node.extra || node.victims) {
+    const hasJoins = node.tables.kind !== 'table' || node.extra !== undefined || node.victims !== undefined;
+    if (hasJoins && node.kind === 'delete') {
       throw uncheckable(
         read.table,
-        'a policy reads that table, which this server would change meanwhile in a write with joins. Name one table, and put the others in a subquery.',
+        'a policy reads that table, which this server would change meanwhile in a delete with joins. Name one table, and put the others in a subquery.',
       );
+    }
+    if (hasJoins) {
+      // Only the first table of a join is updated as it is read, and a constant one comes first.
+      edits.insert(node.verb.end, Rank.OpenClause, [` (select 1 as ${FIRST}) as ${FIRST}, `]);
+      continue;
     }
     const [first] = node.orderBy;
     const key = targets.flatMap(
