@@ -137,6 +137,8 @@ export type Capability =
   | 'immediate-foreign-keys'
   /** A `bit` column keeps its type in an expression only if that is stored before it is sent. */
   | 'faulty-bit-expressions'
+  /** Merged into the empty side of an outer join, a derived table can give its expressions' values in place of NULL. */
+  | 'faulty-outer-merges'
   /** In a merge, the `on` of a subquery finds the row's columns only from inside one more select. */
   | 'faulty-merge-joins'
   /** A full join needs an equality between its two sides. */

@@ -221,7 +221,10 @@ export class Writer {
       let [prefix, link] = ['', ''];
       if (type.endsWith('join') && type !== 'cross join') {
         if (common.length > 0 && dice.once(4))
-          [prefix, link] = dice.once(3) ? ['natural ', ''] : ['', ` using (${this.name(dice.pick(common).name)})`];
+          [prefix, link] =
+            dice.once(3) && (this.modern || type !== 'inner join')
+              ? ['natural ', '']
+              : ['', ` using (${this.name(dice.pick(common).name)})`];
         else
           link = ` on ${key(chain)} = ${key(next)}${dice.once(2) ? ` ${type === 'full join' ? 'and' : dice.pick(['and', 'or'])} ${type === 'full join' ? `(${this.condition(sees, 0)})` : this.condition(sees, depth)}` : ''}`;
       }

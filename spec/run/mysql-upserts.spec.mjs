@@ -155,6 +155,18 @@ onEach(
       await expectRefused(ignore([row('x', { id: 2 ** 40, owner: 2 }), row('a', { id: 1 })]), 'UNSUPPORTED_SQL');
     });
 
+    it('do not judge a row that equals the given key in place of the one that is stored', async () => {
+      await runAll(
+        world.plain,
+        'create table flags (id bit(8) primary key, owner int)',
+        'insert into flags values (1, 1)',
+      );
+      const { as, knex } = world.protect([{ actions: 'insert', fields: 'flags.*', where: 'owner + 0 = :user.id' }]);
+      // The text is stored as its byte, 49, and compared as 1.
+      await refusal(as(USER, ignore({ id: '1', owner: 2 })(knex('flags'))), 'UNSUPPORTED_SQL');
+      expect(await world.plain('flags').pluck('owner')).to.eql([1]);
+    });
+
     it('do not take an earlier row for one that a trigger has numbered', async () => {
       await reset(world.plain, ['insert', 'if new.owner = 2 then set new.id = 50; end if']);
       const { as, knex } = world.protect(POLICIES, { knex: { pool: { max: 1 } } });

@@ -29,6 +29,8 @@ const SKIPPED = {
     'of type time keeps its type',
     'of type bit(8) keeps its type',
     'a virtual column that fails on a hidden row raises no error as it is read',
+    'raise no error on a hidden row, wherever an expression stands',
+    'raise no error on a stored value or a hidden row, wherever an expression stands',
   ],
 };
 

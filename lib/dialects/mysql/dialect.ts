@@ -36,6 +36,7 @@ async function connect(ask: Ask): Promise<Engine> {
     );
   }
   const [major = 0, minor = 0] = /(\d+)\.(\d+)\.\d+-MariaDB/.exec(String(row.version))?.slice(1).map(Number) ?? [];
+  const isMySql5 = major === 0 && String(row.version).startsWith('5.');
   const capabilities: (Capability | false)[] = [
     'shallow-locks',
     'semi-joins',
@@ -50,6 +51,7 @@ async function connect(ask: Ask): Promise<Engine> {
     major * 100 + minor >= 1005 && 'insert-returning',
     major * 100 + minor >= 1003 && 'late-derived-tables',
     major === 0 && 'closed-targets',
+    isMySql5 && 'faulty-outer-merges',
     modes.has('ONLY_FULL_GROUP_BY') && 'strict-grouping',
     (modes.has('STRICT_TRANS_TABLES') || modes.has('STRICT_ALL_TABLES')) && 'exact-storage',
     modes.has('NO_BACKSLASH_ESCAPES') && 'literal-backslashes',
@@ -65,7 +67,7 @@ async function connect(ask: Ask): Promise<Engine> {
     quote: quoteWith('`'),
     isSameText: sameTextUnder(keyOf(row, 'coll')),
     asColumn,
-    castTo: major > 0 || !String(row.version).startsWith('5.') ? castTo : castWithoutFloats,
+    castTo: isMySql5 ? castWithoutFloats : castTo,
     distinct: ['not (', ' <=> ', ')'],
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables: (asker, schema, name) => readTables(asker, schema, name, major === 0),

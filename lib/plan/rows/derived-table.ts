@@ -38,6 +38,7 @@ export function derive(
   const masked = [...(rewriter.masks.get(ref)?.keys() ?? [])];
   const fenced =
     hazards !== undefined ||
+    (engine.capabilities.has('faulty-outer-merges') && ref.optional && showsOtherValues(rewriter, ref)) ||
     (engine.capabilities.has('faulty-bit-expressions') && masked.some(({ typeName }) => typeName === 'bit'));
   const { node, block, table } = ref;
   const name = rewriter.placement(ref).qualifier;
@@ -90,6 +91,10 @@ export function derive(
 
   keepSpellings(rewriter, ref, nodes);
   if (isGroupedByKey(rewriter, ref)) groupByUsedColumns(rewriter, ref, nodes);
+}
+
+function showsOtherValues({ masks }: Rewriter, ref: TableRef): boolean {
+  return [...(masks.get(ref)?.values() ?? [])].flat().some(({ otherwise }) => otherwise !== undefined);
 }
 
 /** MariaDB names a table's column as the statement spells it, and a derived table's as that does. */

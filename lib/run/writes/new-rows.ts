@@ -29,7 +29,8 @@ export async function watchNewRows(run: WriteRun, check: CheckByForeseenKeys): P
   // Numbers are consecutive only in a list that gives none. Otherwise all above the highest are looked at.
   const openEnded = counter !== undefined && !allNumbered && (keyed !== listed || !exact);
   const hasSpareKeys = openEnded || (listed !== 1 && (ignores || log !== undefined));
-  const before = mayRekey || hasSpareKeys ? await readBefore(run, check, keyed !== listed || openEnded) : undefined;
+  const before =
+    mayRekey || hasSpareKeys || !exact ? await readBefore(run, check, keyed !== listed || openEnded) : undefined;
 
   const numbered = async (inserted: number): Promise<string[]> => {
     if (!counter || inserted === 0 || !(allNumbered || openEnded)) return [];
