@@ -107,6 +107,10 @@ export type Capability =
   | 'shallow-locks'
   /** A derived table is filled when it is first needed, by when an update or a delete may have changed its rows. */
   | 'late-derived-tables'
+  /** A subquery of an update or a delete reads the written table only through a derived table that is not merged. */
+  | 'closed-targets'
+  /** A subquery in the merge of a list of values cannot name the row's columns. */
+  | 'uncorrelated-merges'
   /** Grouping by a primary key admits the other columns of a table, but not those of a derived table. */
   | 'strict-grouping'
   /** A binding has to have a type that the engine can infer. */
@@ -139,6 +143,8 @@ export type Capability =
   | 'immediate-foreign-keys'
   /** A `bit` column keeps its type in an expression only if that is stored before it is sent. */
   | 'faulty-bit-expressions'
+  /** Merged into the empty side of an outer join, a derived table can give its expressions' values in place of NULL. */
+  | 'faulty-outer-merges'
   /** In a merge, the `on` of a subquery finds the row's columns only from inside one more select. */
   | 'faulty-merge-joins'
   /** A full join needs an equality between its two sides. */

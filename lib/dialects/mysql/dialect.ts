@@ -7,7 +7,7 @@ import { listSchemas, NO_LIMIT, readTables } from './catalog';
 import { asColumn, sameTextUnder } from './collations';
 import { readDefinitions } from './definitions';
 import { language } from './language';
-import { castTo, literal } from './values';
+import { castTo, castWithoutFloats, literal } from './values';
 
 /** In these a byte of a character can be a backslash or a quote. */
 const UNSAFE_CHARSETS = setOf('big5 cp932 gb18030 gbk sjis');
@@ -37,19 +37,22 @@ async function connect(ask: Ask): Promise<Engine> {
     );
   }
   const [major = 0, minor = 0] = /(\d+)\.(\d+)\.\d+-MariaDB/.exec(String(row.version))?.slice(1).map(Number) ?? [];
+  const isMySql5 = major === 0 && String(row.version).startsWith('5.');
   const capabilities: (Capability | false)[] = [
     'shallow-locks',
     'semi-joins',
     'ordered-conditions',
     'constant-tables',
     'lenient-dates',
-    'faulty-merge-joins',
+    major > 0 ? 'faulty-merge-joins' : 'uncorrelated-merges',
     'faulty-bit-expressions',
     'immediate-foreign-keys',
     'sequential-assignments',
     'faulty-sorted-updates',
     major * 100 + minor >= 1005 && 'insert-returning',
     major * 100 + minor >= 1003 && 'late-derived-tables',
+    major === 0 && 'closed-targets',
+    isMySql5 && 'faulty-outer-merges',
     modes.has('ONLY_FULL_GROUP_BY') && 'strict-grouping',
     (modes.has('STRICT_TRANS_TABLES') || modes.has('STRICT_ALL_TABLES')) && 'exact-storage',
     modes.has('NO_BACKSLASH_ESCAPES') && 'literal-backslashes',
@@ -65,7 +68,7 @@ async function connect(ask: Ask): Promise<Engine> {
     quote: quoteWith('`'),
     isSameText: sameTextUnder(keyOf(row, 'coll')),
     asColumn,
-    castTo,
+    castTo: isMySql5 ? castWithoutFloats : castTo,
     distinct: ['not (', ' <=> ', ')'],
     labelOf: (text) => clip(text.replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 255),
     readTables: (asker, schema, name) => readTables(asker, schema, name, major === 0),
