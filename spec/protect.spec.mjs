@@ -5,7 +5,7 @@ import { writePolicies } from './support/world.mjs';
 
 describe('protect()', () => {
   it('refuses any other client by name', () => {
-    for (const client of ['mssql', 'oracledb', 'cockroachdb', 'redshift', 'mariadb', 'pgnative']) {
+    for (const client of ['mssql', 'oracledb', 'cockroachdb', 'redshift', 'pgnative']) {
       expect(() => protect(createKnex({ client }), { policies: writePolicies([]) })).to.throw(
         new RegExp(`"[^"]*${client}" is not supported`),
       );

@@ -22,6 +22,9 @@ const SKIPPED = {
     'is not converted for owner = cast(:user.x as integer)',
     'cut no check and no catalog short under sql_select_limit',
   ],
+  'Without the TRIGGER privilege, a table is taken to have a trigger': [
+    'on a table that it may only insert into writes rows that',
+  ],
   'It rejects the statement without Estrela too': ['shows a subquery on the written table the rows as they were'],
   'A checked "insert … select" that gives its keys is refused': ['fill an insert (id, org_id) select'],
   'It is a known fault there, which docs/writes.md states': [
