@@ -120,10 +120,9 @@ describe('the report of composed rules', () => {
     const { stdout } = await estrela(['report'], { cwd });
     expect([...stdout.matchAll(/<h2>(.*?)<\/h2>/g)].map(([, title]) => title)).to.eql([
       'Boundaries',
-      'Read',
-      'Insert',
-      'Update',
-      'Delete',
+      'Look at these first',
+      'Overview',
+      'Tables',
       'Policies',
       'Named conditions',
     ]);

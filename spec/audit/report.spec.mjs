@@ -119,13 +119,13 @@ describe('estrela report', () => {
 
     it('answers who can see salaries, and through which endpoint', async () => {
       const { page, events } = await open(ROOT);
-      await page.getByRole('searchbox').fill('Salaries');
-      expect(await shown(page, '#read caption')).to.eql(['payroll']);
-      expect(await shown(page, '#read thead th')).to.eql(['Column', 'Any API']);
-      const [cell] = await shown(page, '#read td');
+      await page.getByRole('searchbox').fill('Who can see salaries?');
+      expect(await shown(page, '.table h3')).to.eql(['payroll']);
+      expect(await shown(page, '.apis')).to.eql([]);
+      const [cell] = await shown(page, '[data-actions~=read] .access');
       expect(cell).to.include('Employees see their own line').and.include('as avg(salary)');
       expect(await shown(page, '.policy h3')).to.eql(['own-pay', 'average-salary']);
-      await page.locator('#read a:visible', { hasText: 'average-salary' }).click();
+      await page.locator('.table a:visible', { hasText: 'average-salary' }).click();
       expect(await page.locator('.policy:target pre').innerText()).to.include('async function excludeManagers');
       expect(events).to.eql([]);
     });
@@ -133,18 +133,18 @@ describe('estrela report', () => {
     it('finds an API, and says when nothing matches', async () => {
       const { page } = await open(ROOT);
       await page.getByRole('searchbox').fill('get_location_events');
-      expect(await shown(page, 'caption')).to.eql(['events']);
+      expect(await shown(page, '.table h3')).to.eql(['events']);
       await page.getByRole('searchbox').fill('zzz');
       expect(await page.getByRole('status').innerText()).to.include('Nothing matches');
       await page.getByRole('searchbox').fill('');
-      expect(await shown(page, '#read caption')).to.have.length(5);
+      expect(await shown(page, '.table h3')).to.have.length(5);
     });
 
     it('shrinks to the bare matrix', async () => {
       const { page } = await open(folderOf(PROJECT));
       await page.getByLabel('Show the reasons').uncheck();
       await page.getByRole('searchbox').fill('users.address');
-      expect(await shown(page, '#read td')).to.eql(['masked']);
+      expect(await shown(page, '[data-actions~=read] .access')).to.eql(['masked']);
     });
 
     it('prints without its controls, and within the page', async () => {
@@ -155,17 +155,17 @@ describe('estrela report', () => {
       expect(await page.evaluate(() => document.documentElement.scrollWidth)).to.be.at.most(1000);
     });
 
-    it('continues a table that has more APIs than fit abreast', async () => {
+    it('gives each API that differs a rule of its own', async () => {
       const policies = [...'abcdefg'].map((api) => ({ apis: `GET /${api}`, fields: 'users.name', allow: true }));
       const { page } = await open(folderOf({ 'policies.yaml': fileOf(policies) }));
-      expect(await shown(page, '#read caption')).to.eql(['users', 'users, continued']);
+      expect(await shown(page, '.apis')).to.eql([...'abcdefg'].map((api) => `through GET /${api}`));
       await page.getByRole('searchbox').fill('name GET /g');
-      expect(await shown(page, 'thead th')).to.eql(['Column', 'GET /e', 'GET /f', 'GET /g']);
+      expect(await shown(page, '.apis')).to.eql(['through GET /g']);
     });
 
     it('can be read without JavaScript', async () => {
       const { page } = await open(folderOf(PROJECT), { javaScriptEnabled: false });
-      expect(await shown(page, '#read caption')).to.eql(['payroll', 'users']);
+      expect(await shown(page, '.table h3')).to.eql(['payroll', 'users']);
     });
 
     it("shows users' text as text", async () => {
@@ -192,8 +192,8 @@ describe('estrela report', () => {
       expect(await page.locator('img, script').count()).to.equal(1);
       expect((await shown(page, '.policy h3'))[0]).to.equal(`"${text}`);
       expect((await shown(page, '.policy p'))[0]).to.equal(`${text}\\u202e`);
-      expect((await shown(page, 'caption'))[0]).to.equal(text);
-      expect(await page.locator('#read tbody tr').first().getAttribute('data-apis')).to.equal(`"${text}`);
+      expect((await shown(page, '.table h3'))[0]).to.equal(text);
+      expect(await page.locator('.exception').first().getAttribute('data-apis')).to.equal(`"${text}`);
       expect((await shown(page, '.module pre'))[0]).to.include(text);
       expect(events).to.eql([]);
     });

@@ -10,7 +10,7 @@ import { handlerFile } from '../../policy/registry';
 import { type Access, ACTIONS, describeMatch, type Level, levelOf } from '../access/access';
 import { apisOn, type Way, waysTo } from '../access/matrix';
 import { columnsToProbe, describeProbe } from '../access/probes';
-import { describeRestriction, termsOf } from './wording';
+import { ALL_ROWS, ALL_ROWS_WITHIN, describeRestriction, termsOf } from './wording';
 
 /** What one policy does in one cell, in words. */
 export interface Effect {
@@ -161,7 +161,7 @@ function effectsOf({ covered, applied, restrictions, defaults }: Access): Effect
   const isFiltered = restrictions.some(({ kind, policy }) => kind !== 'post' && grants(policy));
   const opening = applied.map(({ bound }) => bound.policy).filter((policy) => !isFiltered && !restricting.has(policy));
   const words = {
-    pre: restrictions.some(({ policy }) => isBoundary(policy)) ? 'all rows within that' : 'all rows',
+    pre: restrictions.some(({ policy }) => isBoundary(policy)) ? ALL_ROWS_WITHIN : ALL_ROWS,
     post: 'not masked',
   };
   const opened = opening

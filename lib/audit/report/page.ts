@@ -1,31 +1,13 @@
 import { createHash } from 'node:crypto';
-import type { Action } from '../../common/decision';
-import { ACTIONS, type Level } from '../access/access';
+import { groupBy } from '../../common/collections';
 import { plural } from '../words';
-import { SCRIPT, STYLE } from './assets';
-import { Html, joined, markup } from './html';
-import type { Cell, Effect, Grid, PolicyCard, Report } from './model';
-
-const LEGEND: Readonly<Record<Level, string>> = {
-  open: 'every row, for anyone',
-  filtered: 'some rows or users',
-  masked: 'changed or hidden',
-  'aggregate only': 'statistics alone',
-  denied: 'nothing',
-};
-
-const SECTIONS: Readonly<Record<Action, readonly [title: string, lead: string]>> = {
-  read: ['Read', 'A statement gets the rows that every column in it allows.'],
-  insert: ['Insert', 'A new row has to be allowed by every column that it sets.'],
-  update: [
-    'Update',
-    'A row has to be allowed by every column that is set, and be readable in those that the statement reads.',
-  ],
-  delete: ['Delete', 'A row has to be allowed by every column of its table.'],
-};
-
-/** More APIs than this would not fit a printed page, so their table is continued below. */
-const MOST_ABREAST = 5;
+import { Html, markup } from './html';
+import type { PolicyCard, Report } from './model';
+import { findingsOf } from './overview';
+import { renderFindings, renderOverview } from './overview-view';
+import { SCRIPT } from './search';
+import { STYLE } from './style';
+import { renderTable } from './table-view';
 
 /** One page that needs no network. Its content security policy lets only its own script and style run. */
 export function renderReport(report: Report): string {
@@ -37,16 +19,13 @@ export function renderReport(report: Report): string {
     [...cards.values()]
       .filter(({ card }) => card.boundary === boundary)
       .map(({ card, id }) => renderPolicy(card, id, moduleId));
-  const boundaries = cardsOf(true);
   const follows = [
     ...policies.flatMap(({ terms }) => terms.map(([, text]) => text)),
     ...conditions.map(({ sql }) => sql),
   ].some((text) => /:(readable|updatable|old)\b/.test(text));
-  const sections = ACTIONS.map((action) => {
-    const [title, lead] = SECTIONS[action];
-    const own = grids.filter((grid) => grid.action === action);
-    return markup`<section id="${action}"><h2>${title}</h2><p class="soft">${lead}</p>\n${own.map((grid) => renderGrid(grid, cards))}</section>\n`;
-  });
+  const tables = groupBy(grids, ({ table }) => table);
+  const ids = new Map([...tables.keys()].map((table, index) => [table, `table-${index + 1}`]));
+  const findings = findingsOf(report);
   return markup`<!doctype html>
 <html lang="en">
 <head>
@@ -59,25 +38,26 @@ export function renderReport(report: Report): string {
 <body>
 <header>
 <h1>Who can access what</h1>
-<p class="soft">From the ${plural(policies.length, 'policy', 'policies')} in <code>${file}</code>. An API is an endpoint of the application.<br>
-In a condition, <code>:user.id</code> is the id of whoever asks. Code inside <code>estrela.unrestricted()</code> is bound by none of this.</p>
-${follows && markup`<p class="soft"><code>:readable(t)</code> is the rows of <code>t</code> that they may read, <code>:updatable(t)</code> those that they may also change, and <code>:old.c</code> a value before a change.</p>`}
+<span class="soft">${plural(tables.size, 'table', 'tables')} and ${plural(policies.length, 'policy', 'policies')}, from <code>${file}</code>. Code inside <code>estrela.unrestricted()</code> is bound by none of this.</span>
 ${notes.map((note) => markup`<p class="note">${note}</p>`)}
 ${schemas.length > 0 && markup`<p class="note">These schemas are copies of one layout, and the policies hold in each of them alike: <code>${schemas.join(', ')}</code>.</p>`}
 ${functions.length > 0 && markup`<p class="note">Any statement may call these stored functions, and what they read is not filtered: <code>${functions.join(', ')}</code>.</p>`}
-<ul class="legend">${Object.entries(LEGEND).map(([level, meaning]) => markup`<li>${badge(level)} ${meaning}</li>`)}</ul>
 </header>
 <div class="bar">
-<input id="search" type="search" aria-label="Search" placeholder="Search for a column, table, API or policy" hidden>
+<input id="search" type="search" aria-label="Search" placeholder="Search, or ask: who can see salaries" hidden>
 <label><input id="reasons" type="checkbox" checked> Show the reasons</label>
-<span id="status" class="soft" role="status"></span>
-<nav>${boundaries.length > 0 && markup`<a href="#boundaries">Boundaries</a>`}${ACTIONS.map((action) => markup`<a href="#${action}">${SECTIONS[action][0]}</a>`)}<a href="#policies">Policies</a></nav>
+<nav aria-label="Sections"><a href="#overview">Overview</a><a href="#tables">Tables</a><a href="#policies">Policies</a></nav>
 </div>
+<p id="status" class="soft" role="status"></p>
 <main>
-${boundaries.length > 0 && markup`<section id="boundaries"><h2>Boundaries</h2><p class="soft">These hold through every API and for every aggregate. They grant nothing, and narrow all that follows.</p>\n${boundaries}</section>`}
-${sections}
+${renderOverview(tables, findings, cards, ids)}
+${renderFindings(findings, ids)}
+<section id="tables"><h2>Tables</h2>
+<p class="soft">A rule holds through every API (an endpoint of the application), unless a rule “through” that API has the same action and column. A route with both a pattern and a name gets the policies of both. A row has to be allowed by every column that a statement reads or sets, and for a delete by all of them. In a condition, <code>:user.id</code> is the id of whoever asks.
+${follows && markup`<code>:readable(t)</code> is the rows of <code>t</code> that they may read, <code>:updatable(t)</code> those that they may also change, and <code>:old.c</code> a value before a change.`}</p>
+${[...tables].map(([table, own]) => renderTable(table, ids.get(table), own, findings, cards))}</section>
 <section id="policies"><h2>Policies</h2>
-${cardsOf(false)}</section>
+<div class="cards">${cardsOf(true)}${cardsOf(false)}</div></section>
 ${conditions.length > 0 && markup`<section id="conditions"><h2>Named conditions</h2>\n${conditions.map(({ head, sql }) => markup`<article class="module"><h3>${head}</h3><pre>${sql}</pre></article>\n`)}</section>`}
 ${
   modules.length > 0 &&
@@ -89,46 +69,6 @@ ${modules.map(({ path, source }) => markup`<article class="module" id="${moduleI
 </body>
 </html>
 `.text;
-}
-
-type Cards = ReadonlyMap<string, { readonly card: PolicyCard; readonly id: string }>;
-
-function badge(level: string): Html {
-  return markup`<span class="level ${level.replace(' ', '-')}">${level}</span>`;
-}
-
-function renderGrid({ table, apis, rows }: Grid, cards: Cards): Html[] {
-  const general = apis.length > 1 ? 'Any other API' : 'Any API';
-  const starts = [...apis.keys()].filter((index) => index % MOST_ABREAST === 0);
-  return starts.map((start) => {
-    const part = <Item>(items: readonly Item[]) => items.slice(start, start + MOST_ABREAST);
-    const heads = part(apis).map((names) => (names.length > 0 ? joined(names, markup`<br>`) : general));
-    const body = rows.map(({ columns, cells }) => {
-      const names = columns.flatMap((column) => (column === null ? [] : `${table}.${column}`));
-      const labels = columns.map((column) => column ?? markup`<span class="soft count">(number of rows)</span>`);
-      return markup`<tr data-columns="${[table, ...names].join(' ')}" data-apis="${part(apis).flat().join(' ')}">
-<th scope="row">${joined(labels, ', ')}</th>${part(cells).map((cell) => renderCell(cell, cards))}</tr>\n`;
-    });
-    return markup`<div class="grid"><table><caption>${table}${start > 0 && ', continued'}</caption>
-<thead><tr><th scope="col">Column</th>${heads.map((head) => markup`<th scope="col">${head}</th>`)}</tr></thead>
-<tbody>${body}</tbody></table></div>\n`;
-  });
-}
-
-function renderCell({ level, rules }: Cell, cards: Cards): Html {
-  const [alone, ...others] = rules;
-  const effects = (list: readonly Effect[]) => list.map((effect) => renderEffect(effect, cards));
-  const own = level === alone?.level || alone?.effects.length ? effects(alone.effects) : [];
-  const only = level !== alone?.level && level !== 'aggregate only' && ' only beside other columns';
-  return markup`<td><div class="rule">${badge(level)}${only}${own}</div>${others.map(
-    (rule) => markup`<div class="rule"><b>${rule.when}</b> ${badge(rule.level)}${effects(rule.effects)}</div>`,
-  )}</td>`;
-}
-
-function renderEffect({ policy, effect, unless }: Effect, cards: Cards): Html {
-  const { card, id } = cards.get(policy) ?? {};
-  const spared = unless !== undefined && markup`, <b>unless the user's ${unless}</b>`;
-  return markup`<div class="effect">${card?.description} <span class="soft"><a href="#${id}">${policy}</a>: ${effect}${spared}</span></div>`;
 }
 
 function renderPolicy(card: PolicyCard, id: string, moduleId: (path: string) => string): Html {

@@ -4,6 +4,10 @@ import { describeMatch, type Restriction } from '../access/access';
 
 /** Policies in an auditor's words. */
 
+export const ALL_ROWS = 'all rows';
+export const ALL_ROWS_WITHIN = 'all rows within that';
+export const TRUE_VALUES = ', but statements may filter and sort on the true one';
+
 const sqlOf = (snippet: Snippet | undefined) => snippet?.sql.trim();
 
 /** `users whose role is admin`, `anyone, if is_public`. */
@@ -44,7 +48,7 @@ export function describeRestriction(restriction: Restriction): string {
       return `groups of ${restriction.size} rows or more`;
     case 'post':
       if (!restriction.masks) return 'its handler sees the rows, and may drop or add some';
-      return `its handler may change the value${filterable ? ', but statements may filter and sort on the true one' : ''}`;
+      return `its handler may change the value${filterable ? TRUE_VALUES : ''}`;
   }
 }
 
