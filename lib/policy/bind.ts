@@ -196,7 +196,7 @@ function findField(catalog: Catalog, key: string, spec: ColumnSpec, report: Repo
         name,
         catalog.tables.map((each) => catalog.label(each)),
       )}`;
-  report(key, message, spec.line);
+  report(key, spec.text.includes(',') ? `${message} For several, write a list: [${spec.text}].` : message, spec.line);
   return [];
 }
 

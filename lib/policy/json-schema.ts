@@ -17,6 +17,8 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
   number: 'a number',
 };
 
+const ACTION_WORDS = new Map(Object.entries({ select: 'read', create: 'insert', edit: 'update', remove: 'delete' }));
+
 /* eslint-disable @typescript-eslint/no-require-imports -- A bundler follows these, and the compiler copies nothing. */
 const SCHEMAS = {
   'policies.schema.json': () => require('../../schemas/policies.schema.json') as object,
@@ -59,9 +61,16 @@ function describe(error: ErrorObject): Violation {
       return say(`The key "${String(params.missingProperty)}" is missing.`);
     case 'enum': {
       const allowed = (params.allowedValues as unknown[]).map(String);
-      return say(
-        `${subject} must be one of ${allowed.join(', ')}.${typeof data === 'string' ? didYouMean(data, allowed) : ''}`,
-      );
+      const given = typeof data === 'object' ? '' : `, and is ${JSON.stringify(data).slice(0, 60)}`;
+      const parts = typeof data === 'string' ? data.trim().split(/[\s,]+/) : [];
+      const advice =
+        key === 'actions' && parts.length > 1
+          ? ` For several, write a list: [${parts.join(', ')}].`
+          : didYouMean(
+              key === 'actions' ? (ACTION_WORDS.get(String(parts[0])) ?? String(parts[0])) : String(parts[0]),
+              parts.length > 0 ? allowed : [],
+            );
+      return say(`${subject} must be one of ${allowed.join(', ')}${given}.${advice}`);
     }
     case 'const':
       if (data === String(params.allowedValue)) return say(`${subject} must be a number. Write it without quotes.`);
@@ -70,6 +79,8 @@ function describe(error: ErrorObject): Violation {
       const types = [params.type].flat().map(String);
       const expected = `${subject} must be ${types.map((type) => TYPE_NAMES[type] ?? type).join(' or ')}`;
       if (data === null) return say(`${expected}, and is empty.`);
+      if (key === 'where' && typeof data === 'boolean' && !path.includes('anyOf'))
+        return say(`${expected}. For ${data ? 'every' : 'no'} row, write "allow: ${String(data)}" in its place.`);
       if (types.includes('integer') && typeof data === 'string' && /^\d+$/.test(data))
         return say(`${expected}. Write it without quotes.`);
       if (types.includes('boolean') && typeof data === 'string')

@@ -57,7 +57,10 @@ export function readPolicy(entry: Entry, place: Place, problems: Problem[]): Pol
       const everything = key === 'fields' && spec?.table === undefined && spec?.column === undefined;
       if (spec && (everything || ((spec.table !== undefined || !qualified) && (spec.column !== undefined || starred))))
         return [spec];
-      report(key, `Cannot read "${text}" in "${key}". Write ${form}.`, line);
+      const parts = text.split(',').map((part) => part.trim());
+      const isList = parts.length > 1 && parts.every((part) => read(part));
+      const advice = isList ? `For several, write a list: [${parts.join(', ')}]` : `Write ${form}`;
+      report(key, `Cannot read "${text}" in "${key}". ${advice}.`, line);
       return [];
     });
   const trigger = readTrigger(entry, columns, report, lineOf('table'));

@@ -136,7 +136,7 @@ onEach(
         postgres: ['citext', 'text'],
       }[engine.kind];
       if (engine.kind === 'postgres') await tenants.plain.raw('create extension citext');
-      await tenants.plain.raw(`create table doc (loose ${loose}, exact ${exact})`);
+      await tenants.plain.raw(`create table doc (loose ${loose}, exact ${exact}, unique (loose), unique (exact))`);
       const policies = ['loose', 'exact'].map((column) => ({ fields: 'doc.*', where: `${column} = :user.tenant` }));
       const found = await warnings(policies, [], { url: tenants.url });
       expect(found.map(([kind, policy]) => [kind, policy])).to.eql([['collation', 'p0']]);

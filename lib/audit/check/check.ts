@@ -1,8 +1,18 @@
 import { EstrelaError, type Problem } from '../../common/errors';
+import type { Planner } from '../../plan/planner';
 import { loadHandlers } from '../../policy/handler-modules';
+import type { Database } from '../database/database';
 import { readLogs } from '../log/read-log';
+import { openAggregates } from './aggregates';
+import { impossibleApis } from './apis';
 import { idleReferences, looseComparisons, schemaProblems, unsuitedTables } from './conditions';
+import { cascades, crossingKeys } from './foreign-keys';
+import { unindexedFilters } from './indexes';
 import { inspect, type Inspection, type Target } from './inspect';
+import { linksOf } from './lineage';
+import { joinedNames, quotedAttributes, textualMatches } from './literals';
+import { sideDoors } from './side-doors';
+import { readStructure } from './structure';
 import { unmatched, type Warning, warningsOf } from './warnings';
 
 export interface Check {
@@ -33,9 +43,26 @@ export async function checkPolicies(file: string, target: Target, logs: readonly
     ...warningsOf(registry, bound).filter(({ kind }) => !partial || (kind !== 'uncovered' && kind !== 'idle-post')),
     ...unsuited.flatMap(({ isBoundary, problem }) => (isBoundary ? [] : [{ kind: 'everything' as const, ...problem }])),
     ...(planner ? [...looseComparisons(planner), ...idleReferences(planner)] : []),
+    ...impossibleApis(registry),
+    ...quotedAttributes(registry, (target.database?.engine ?? target.dialect?.language)?.syntax),
+    ...(planner ? [] : joinedNames(registry)),
+    ...textualMatches(registry),
+    ...(partial ? [] : openAggregates(bound, planner !== undefined)),
+    ...(planner && target.database && !partial ? await structuralWarnings(planner, target.database, notes) : []),
     ...(logs.length > 0 ? await unmatched(registry, readLogs(logs, notes)) : []),
   ];
-  return { problems: byLine(problems), warnings: byLine(warnings), notes };
+  const distinct = new Map(warnings.map((warning) => [JSON.stringify(warning), warning]));
+  return { problems: byLine(problems), warnings: byLine([...distinct.values()]), notes };
+}
+
+async function structuralWarnings(planner: Planner, database: Database, notes: string[]): Promise<Warning[]> {
+  const structure = await readStructure(database, planner.bound.catalog);
+  return [
+    ...sideDoors(planner, linksOf(structure, planner.inputs, notes)),
+    ...cascades(planner, structure),
+    ...crossingKeys(planner),
+    ...unindexedFilters(planner, structure),
+  ];
 }
 
 function byLine<Entry extends Problem>(entries: readonly Entry[]): Entry[] {

@@ -8,7 +8,7 @@ import { KNEX_TABLES, type Warning } from './warnings';
 
 /** What only a database can tell of a file's conditions. */
 
-function compiledConditions({ bound, conditions }: Planner): { key: string; condition: Condition }[] {
+export function compiledConditions({ bound, conditions }: Planner): { key: string; condition: Condition }[] {
   const on = (table: Table) =>
     bound.naming(table).flatMap(({ policy, everything, tables }) =>
       snippetsOf(policy).flatMap((snippet) => {

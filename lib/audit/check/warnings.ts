@@ -19,6 +19,18 @@ export interface Warning extends Problem {
     | 'filterable'
     | 'everything'
     | 'collation'
+    | 'aggregate-replaces'
+    | 'aggregate-by-key'
+    | 'impossible-api'
+    | 'quoted-attribute'
+    | 'text-match'
+    | 'joined-names'
+    | 'open-view'
+    | 'open-inheritance'
+    | 'open-generated'
+    | 'cascade'
+    | 'crossing-key'
+    | 'unindexed'
     | 'unmatched-policy'
     | 'unmatched-api';
 }

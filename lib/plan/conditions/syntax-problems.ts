@@ -22,6 +22,10 @@ import { checkedMarks } from './named';
 export function describeFault({ key }: Snippet, error: unknown): string {
   if (!(error instanceof EstrelaError)) throw error;
   if (!(error instanceof Unsupported)) return error.message;
+  // The nearest column to `user.id` is `id`, and `id = id` holds for every row.
+  const meant = /^the column "((?:user|old)\..+|api)"$/i.exec(error.construct)?.[1];
+  if (meant !== undefined)
+    return `In "${key}", "${meant}" is no column. Did you mean ":${meant.replace(/^\w+/, (word) => word.toLowerCase())}"?`;
   const advice = error instanceof UnknownName || !error.advice.includes('unrestricted') ? ` ${error.advice}` : '';
   const quotes = error instanceof UnknownName && key === 'otherwise' ? ` Text takes SQL's quotes: "'hidden'".` : '';
   return `In "${key}", cannot read ${error.construct.replaceAll('\u02d0', ':')} at position ${error.position ?? 0}.${advice}${quotes}`;
