@@ -4,38 +4,24 @@ import { groupBy, unique } from '../../common/collections';
 import type { Action } from '../../common/decision';
 import type { Problem } from '../../common/errors';
 import { bindRegistry, type BoundRegistry } from '../../policy/bind';
-import type { Registry } from '../../policy/policy';
+import type { Policy, Registry } from '../../policy/policy';
 import { throwProblems } from '../../policy/registry';
-import { type Access, accessOf, ACTIONS, type Level, levelOf } from '../access/access';
+import { type Access, accessOf, ACTIONS, levelOf } from '../access/access';
 import { columnsToProbe, describeProbe, policiesOn, type Probe } from '../access/probes';
 import { ambiguityNote, ambiguousTables, NO_DATABASE, sketchCatalog } from '../access/sketch';
+import type { Change, Side } from './change';
+import { type Edit, editsOf } from './edits';
 import { Fingerprints } from './fingerprints';
+import type { Unseen } from './handlers';
+import { isRoute, type Reordering, reordering } from './order';
 import { extendsProbe, Statements } from './statements';
 import { judge, type Verdict } from './verdict';
 
-export interface Side {
-  readonly level: Level;
-  readonly policies: readonly string[];
-}
-
-export interface Change {
-  readonly verdict: Verdict;
-  readonly action: Action;
-  readonly table: string;
-  /** Null is the table with no column, as `count(*)` uses it. */
-  readonly columns: readonly (string | null)[];
-  /** The statements that it holds for, such as `with users.age`; empty for any. */
-  readonly when: string;
-  /** Null is every API that has no policy of its own on the table. `a + b` is a route that answers to both. */
-  readonly apis: readonly (string | null)[];
-  /** It holds for the APIs with policies of their own too. */
-  readonly everyApi: boolean;
-  readonly before: Side;
-  readonly after: Side;
-}
-
 export interface Diff {
   readonly changes: readonly Change[];
+  readonly edits: readonly Edit[];
+  /** Access may have grown through any of these. */
+  readonly unseen: readonly Unseen[];
   readonly functions: { readonly opened: readonly string[]; readonly closed: readonly string[] };
   /** The entries of `schemas` that one file has and the other lacks. They change which tables the policies name. */
   readonly schemas: readonly string[];
@@ -52,11 +38,19 @@ interface Finding {
   readonly after: Side;
 }
 
+interface Judging {
+  readonly prints: Fingerprints;
+  readonly order?: Reordering;
+  /** Whether the table is known well enough to prove that something is closed. */
+  readonly certain: boolean;
+}
+
 const ORDER: readonly Verdict[] = ['opened', 'changed', 'closed'];
 
 /** What each column has gained and lost under each API. Either file may name what the database no longer has, or not yet. */
 export function diffRegistries(before: Registry, after: Registry, database?: Catalog): Diff {
   const prints = new Fingerprints(before, after);
+  const order = reordering(before, after, prints);
   const catalog = sketchCatalog([before, after], database);
   const ambiguous = database ? new Set<string>() : ambiguousTables(catalog);
   const isAmbiguous = (table: Table) => ambiguous.has(table.name.toLowerCase());
@@ -65,7 +59,7 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
     const pair: Pair = [bindRegistry(before, within, problems), bindRegistry(after, within, problems)];
     throwProblems(problems);
     return tables.flatMap((table) =>
-      ACTIONS.flatMap((action) => compareTable(pair, table, action, prints, !isAmbiguous(table))),
+      ACTIONS.flatMap((action) => compareTable(pair, table, action, { prints, order, certain: !isAmbiguous(table) })),
     );
   };
   const changes = compare(catalog, catalog.tables);
@@ -74,22 +68,28 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
     changes.push(...compare(loose, loose.tables.filter(isAmbiguous)));
   }
   const only = (a: Registry, b: Registry) => [...a.functions].filter((name) => !b.functions.has(name));
+  const sorted = [...new Map(changes.map((change) => [JSON.stringify(change), change])).values()].sort(
+    (a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict),
+  );
+  const { unseen } = prints.handlers;
   return {
-    changes: [...new Map(changes.map((change) => [JSON.stringify(change), change])).values()].sort(
-      (a, b) => ORDER.indexOf(a.verdict) - ORDER.indexOf(b.verdict),
-    ),
+    changes: sorted,
+    edits: editsOf(before, after, prints, sorted, order),
+    unseen,
     schemas: unique([...before.schemas, ...after.schemas]).filter(
       (name) => before.schemas.includes(name) !== after.schemas.includes(name),
     ),
     functions: { opened: only(after, before), closed: only(before, after) },
-    notes: [...(database ? [] : [NO_DATABASE]), ...ambiguityNote(ambiguous), ...prints.notes],
+    notes: [...(database ? [] : [NO_DATABASE]), ...ambiguityNote(ambiguous), ...unseen.map(({ reason }) => reason)],
   };
 }
 
-function compareTable(pair: Pair, table: Table, action: Action, prints: Fingerprints, certain: boolean): Change[] {
+function compareTable(pair: Pair, table: Table, action: Action, { prints, order, certain }: Judging): Change[] {
   const policies = policiesOn(pair, table).filter(({ policy }) => policy.actions.includes(action));
   if (policies.length === 0) return [];
-  const statements = new Statements(table, columnsToProbe(pair, table), policies, action);
+  const columns = columnsToProbe(pair, table);
+  const isMoved = ({ policy }: { policy: Policy }) => order?.after.includes(policy) ?? false;
+  const statements = new Statements(table, columns, policies, action);
   const terms = new Map(policies.map((bound) => [bound, prints.whole(bound.policy)]));
   const termsUnder = (registry: BoundRegistry, apis: readonly string[]) =>
     registry
@@ -101,12 +101,12 @@ function compareTable(pair: Pair, table: Table, action: Action, prints: Fingerpr
       .join('\n');
   const findUnder = (apis: readonly string[], known: readonly Finding[] = []): Finding[] => {
     // Most edits touch few APIs, and a large file has thousands of pairs of them.
-    if (termsUnder(pair[0], apis) === termsUnder(pair[1], apis)) return [];
+    if (!policies.some(isMoved) && termsUnder(pair[0], apis) === termsUnder(pair[1], apis)) return [];
     const found: Finding[] = [];
     for (const probe of statements.probes) {
       const [before, after] = [accessOf(pair[0], action, apis, probe), accessOf(pair[1], action, apis, probe)];
       if (probe.aggregates && !fits(before) && !fits(after)) continue;
-      const judged = judge(before, after, prints);
+      const judged = judge(before, after, prints, after.restrictions.some(isMoved));
       const verdict = judged === 'closed' && !(certain && statements.complete) ? 'changed' : judged;
       const says = (each: Finding) => each.verdict === verdict && extendsProbe(probe, each.probe);
       if (verdict && !found.some(says) && !known.some(says))
@@ -118,7 +118,7 @@ function compareTable(pair: Pair, table: Table, action: Action, prints: Fingerpr
   const apis = unique(policies.flatMap(({ policy }) => policy.apis ?? []));
   const own = new Map(apis.map((api) => [api, findUnder([api])]));
   // A named route answers to its name and its pattern, and the files do not say which name goes with which pattern.
-  const routes = apis.filter((api) => /^[A-Z-]+ [/*]/.test(api));
+  const routes = apis.filter(isRoute);
   const doubles = apis
     .filter((api) => !routes.includes(api))
     .flatMap((name) => routes.map((route) => [name, route]))
@@ -134,6 +134,7 @@ function compareTable(pair: Pair, table: Table, action: Action, prints: Fingerpr
     ...change,
     action,
     table: label(table),
+    everyColumn: columns.every(({ name }) => change.columns.includes(name)),
     everyApi: [null, ...apis].every((api) => change.apis.includes(api)),
   }));
 }

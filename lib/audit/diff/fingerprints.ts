@@ -1,56 +1,49 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
-import { unique } from '../../common/collections';
 import { mentions } from '../../dialects/dialect';
-import { alternativesOf, type Policy, type Registry, type Snippet } from '../../policy/policy';
-import { handlerFile } from '../../policy/registry';
+import { alternativesOf, type Policy, type Registry, type Snippet, snippetsOf } from '../../policy/policy';
+import { Handlers } from './handlers';
 
-const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*(['"`])(\.{1,2}(?:\/[^'"`\n]*)?)\1/g;
 /** No dialect is known, so a string that looks like one counts too. */
 const NAMED = /:([A-Za-z_]\w*)/g;
 const FOLLOWED = /:(readable|updatable)\s*\(([^]*?)\)/g;
-const ENDINGS = ['', '.js', '.cjs', '.mjs', '.json'];
 
 /** Tells whether two policies have the same body, without running any handler: a pull request's code is not to be trusted. */
 export class Fingerprints {
-  private readonly digests = new Map<string, string>();
-  private readonly unseen = new Set<string>();
-  private readonly handlers = new Map<Policy, string>();
-
+  readonly handlers: Handlers;
   private readonly snippets = new Map<Snippet, string>();
+  private readonly sources = new Map<Snippet, { conditions: string[]; parents: Policy[] }>();
 
   constructor(
     private readonly before: Registry,
     private readonly after: Registry,
   ) {
-    const current = new Map<string, string>();
-    for (const policy of [...after.policies, ...before.policies]) {
-      const { body } = policy;
-      if (body.kind !== 'handler') continue;
-      const module = body.text.trim().replace(/#[^#/\\]+$/, '');
-      let file = handlerFile(body.path);
-      if (after.policies.includes(policy)) {
-        if (file !== undefined) current.set(module, file);
-      } else {
-        file ??= current.get(module);
-        if (file !== undefined && [...current.values()].includes(file)) this.unseen.add(module);
-      }
-      this.handlers.set(policy, `handler ${file === undefined ? module : this.digest(file)} ${body.export}`);
-    }
+    this.handlers = new Handlers(before, after);
   }
 
-  get notes(): string[] {
-    if (this.unseen.size === 0) return [];
-    return [
-      `There is only one version of ${[...this.unseen].join(', ')}, so a change to that code cannot be seen. To compare handlers too, take the old file from a checkout of its own.`,
-    ];
+  /** The named conditions that a policy uses, and those that they use. */
+  conditions(policy: Policy): Set<string> {
+    return new Set(this.sourcesOf(policy).flatMap((each) => each.conditions));
+  }
+
+  /** The policies of the tables that it follows, and of those that they follow. */
+  followed(policy: Policy): Set<Policy> {
+    const parentsOf = (each: Policy) => this.sourcesOf(each).flatMap(({ parents }) => parents);
+    const found = new Set(parentsOf(policy));
+    for (const each of found) for (const parent of parentsOf(each)) found.add(parent);
+    return found;
+  }
+
+  private sourcesOf(policy: Policy) {
+    return [...snippetsOf(policy), ...policy.defaults.flatMap(({ value }) => value ?? [])].flatMap((snippet) => {
+      this.snippet(policy, snippet);
+      return this.sources.get(snippet) ?? [];
+    });
   }
 
   /** Of a `where` or a handler. */
   body(policy: Policy): string {
     const { body } = policy;
-    return body.kind === 'where' ? this.snippet(policy, body.where) : (this.handlers.get(policy) ?? '');
+    return body.kind === 'where' ? this.snippet(policy, body.where) : this.handlers.print(policy);
   }
 
   /** SQL is its text, the named conditions in it, and the policies of the tables that it follows. */
@@ -67,14 +60,20 @@ export class Fingerprints {
         if (named) texts.set(`${name}(${named.parameters.join()})`, named.body.sql);
       }
     const all = [...texts.values()].join('\n');
-    const parents = [...all.matchAll(FOLLOWED)].map(([, kind, table = '']) =>
-      policies
-        .filter((each) => mayGovern(each, table, kind === 'updatable', all))
-        .map((each) => [
-          each.apis,
-          each.actions.filter((action) => action === 'read' || (kind === 'updatable' && action === 'update')),
-          this.filtering(each),
-        ]),
+    const followed = [...all.matchAll(FOLLOWED)].map(([, kind, table = '']) => ({
+      updates: kind === 'updatable',
+      governing: policies.filter((each) => mayGovern(each, table, kind === 'updatable', all)),
+    }));
+    this.sources.set(snippet, {
+      conditions: [...texts.keys()].map((head) => head.replace(/\(.*/, '')),
+      parents: followed.flatMap(({ governing }) => governing),
+    });
+    const parents = followed.map(({ updates, governing }) =>
+      governing.map((each) => [
+        each.apis,
+        each.actions.filter((action) => action === 'read' || (updates && action === 'update')),
+        this.filtering(each),
+      ]),
     );
     print = createHash('sha256')
       .update(JSON.stringify([[...texts].map(([head, sql]) => [head, conditionKey(sql)]), parents]))
@@ -102,27 +101,6 @@ export class Fingerprints {
       otherwise?.map(({ column, value }) => [column, print(value)]),
     ]);
   }
-
-  /** A handler is its module and all that this imports by a relative path. */
-  private digest(entry: string): string {
-    const known = this.digests.get(entry);
-    if (known !== undefined) return known;
-    const hash = createHash('sha256');
-    const files = new Set([entry]);
-    for (const file of files) {
-      const source = readFileSync(file, 'utf8').replaceAll('\r\n', '\n');
-      hash.update(`${source.length} ${source}`);
-      for (const specifier of unique([...source.matchAll(RELATIVE_IMPORT)].map((match) => match[2] ?? ''))) {
-        const path = resolve(dirname(file), specifier);
-        const candidates = [...ENDINGS.map((ending) => path + ending), join(path, 'index.js')];
-        const imported = candidates.map(handlerFile).find((each) => each !== undefined);
-        if (imported !== undefined) files.add(imported);
-      }
-    }
-    const digest = hash.digest('hex');
-    this.digests.set(entry, digest);
-    return digest;
-  }
 }
 
 function withoutLines(terms: unknown): string {
@@ -145,7 +123,7 @@ function mayGovern({ trigger, phase, actions }: Policy, followed: string, update
 }
 
 /** Layout is no change, except where a quote or a comment could give a space or a line break a meaning. */
-function conditionKey(sql: string): string {
+export function conditionKey(sql: string): string {
   if (/["`$#[\\]|--|\/\*/.test(sql)) return `where ${sql.trim()}`;
   return `where ${sql.trim().replace(/('[^']*')|[ \t\n]+/g, (_, string?: string) => string ?? ' ')}`;
 }

@@ -1,14 +1,18 @@
 import type { Policy, UserMatch } from '../../policy/policy';
-import { type Access, isDenied, type Restriction } from '../access/access';
+import { type Access, isDenied, levelOf, type Restriction } from '../access/access';
 import type { Fingerprints } from './fingerprints';
 
 export type Verdict = 'opened' | 'closed' | 'changed';
 
-/** Which way access has gone, as far as that can be proved. Undefined if it is the same. */
-export function judge(before: Access, after: Access, prints: Fingerprints): Verdict | undefined {
+/**
+ * Which way access has gone, as far as that can be proved. Undefined if it is the same.
+ * `reordered` says that one of its post policies has changed places with another.
+ */
+export function judge(before: Access, after: Access, prints: Fingerprints, reordered: boolean): Verdict | undefined {
   const noLooser = holdsBack(after, before, prints);
   const noTighter = holdsBack(before, after, prints);
-  if (!noLooser) return noTighter ? 'opened' : 'changed';
+  if (!noLooser) return noTighter || isUnmasked(before, after, prints) ? 'opened' : 'changed';
+  if (reordered && !isDenied(after)) return 'changed';
   // A post handler can add rows and values as well as take them away, so a new one may undo any other restriction.
   const wasOpen = before.covered && before.restrictions.length === 0;
   if (!wasOpen && !isSubsequence(postHandlers(after, prints), postHandlers(before, prints))) return 'changed';
@@ -16,6 +20,14 @@ export function judge(before: Access, after: Access, prints: Fingerprints): Verd
   const defaultsOf = ({ defaults }: Access) => defaults.map(([policy, value]) => prints.snippet(policy, value)).join();
   if (!isDenied(after) && defaultsOf(before) !== defaultsOf(after)) return 'changed';
   return noTighter ? undefined : 'closed';
+}
+
+/** A mask is gone, and all that has come is handlers that leave the column alone, as one on a wildcard may. */
+function isUnmasked(before: Access, after: Access, prints: Fingerprints): boolean {
+  const restrictions = after.restrictions.filter(({ kind }) => kind !== 'post');
+  return (
+    levelOf(before) === 'masked' && levelOf(after) !== 'masked' && holdsBack(before, { ...after, restrictions }, prints)
+  );
 }
 
 /** Whether `strict` withholds all that `other` does. */

@@ -1,4 +1,6 @@
-import { type Change, diffRegistries, type Side } from '../../audit/diff/diff';
+import type { Change } from '../../audit/diff/change';
+import { diffRegistries } from '../../audit/diff/diff';
+import { describeEdits } from '../../audit/diff/text';
 import { schemasOf } from '../../policy/bind';
 import type { Registry } from '../../policy/policy';
 import { inspectRegistry, throwProblems } from '../../policy/registry';
@@ -11,23 +13,27 @@ export async function diff(oldFile: string, newFile: string, options: DatabaseOp
     database?.catalog([before, after].flatMap(schemasOf), [before, after]),
   );
   const result = diffRegistries(before, after, catalog);
-  const { changes, functions, schemas, notes } = result;
+  const { changes, edits, unseen, functions, schemas, notes } = result;
   const count = (verdict: Change['verdict']) =>
     changes.filter((change) => change.verdict === verdict).length +
     (verdict === 'changed' ? schemas.length : functions[verdict].length);
   return {
-    findings: count('opened') + count('changed') > 0,
+    findings: count('opened') + count('changed') + unseen.length > 0,
     json: result,
     lines: [
+      ...describeEdits(edits, changes),
       ...functions.opened.map((name) => `opened   calls of the stored function ${name}, whose reads are not filtered`),
-      ...changes.flatMap(describe),
       ...schemas.map(
         (name) =>
           `changed  every table in the schemas ${name}, which are ${after.schemas.includes(name) ? 'now' : 'no longer'} copies of one layout`,
       ),
       ...functions.closed.map((name) => `closed   calls of the stored function ${name}`),
-      ...noteLines(notes),
-      `${count('opened')} opened, ${count('changed')} changed, ${count('closed')} closed.`,
+      ...unseen.flatMap(({ reason, policies }) => [
+        `unseen   ${reason}`,
+        `         in the handler of ${policies.join(', ')}`,
+      ]),
+      ...noteLines(notes.filter((note) => !unseen.some(({ reason }) => reason === note))),
+      `${count('opened')} opened, ${count('changed')} changed, ${count('closed')} closed${unseen.length > 0 ? `, ${unseen.length} unseen` : ''}.`,
     ],
   };
 }
@@ -36,17 +42,4 @@ function read(file: string, handlers: 'optional' | 'required'): Registry {
   const { registry, problems } = inspectRegistry(file, { needsFile: () => handlers === 'required' });
   throwProblems(problems);
   return registry;
-}
-
-function describe({ verdict, action, table, columns, when, apis, everyApi, before, after }: Change): string[] {
-  const side = ({ level, policies }: Side) => (policies.length > 0 ? `${level} (${policies.join(', ')})` : level);
-  const names = columns.map((column) => column ?? (action === 'read' ? '(number of rows)' : '(a row of defaults)'));
-  const through = everyApi
-    ? 'every API'
-    : apis.map((api) => api ?? `any API with no policy of its own on ${table}`).join(', ');
-  return [
-    `${verdict.padEnd(8)} ${action} ${table}: ${names.join(', ')}${when && `, ${when}`}`,
-    `         through ${through}`,
-    `         ${side(before)} -> ${side(after)}`,
-  ];
 }
