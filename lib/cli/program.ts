@@ -101,7 +101,7 @@ export function createProgram(answered: (answer: Answer) => void): Command {
     .argument('[file]', 'the policy file', POLICIES)
     .addOption(dialect());
 
-  define('diff', 'say what a new policy file opens, closes or changes', '1 something opened or changed, ', diff)
+  define('diff', 'say what a new policy file opens, closes or changes', '1 something opened, changed or unseen, ', diff)
     .argument('<old>', 'the policy file before')
     .argument('<new>', 'the policy file after');
 

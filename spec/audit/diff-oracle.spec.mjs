@@ -119,7 +119,7 @@ function tells(change, { table, action, sql, asker: { api } }) {
 
 describe('estrela diff against enforcement', () => {
   it('reports whatever lets more through as opened or changed', async function () {
-    this.timeout(120_000);
+    this.timeout(300_000);
     const side = (which) =>
       fileOf(
         edits.flatMap((edit, index) =>

@@ -249,7 +249,7 @@ describe('estrela diff', () => {
     });
 
     it('says so if the old file came without its modules', async () => {
-      await exits(compare({ 'old/p.yaml': policies, ...checkout('new', true) }), 1, 'only one version of ./h.mjs');
+      await exits(compare({ 'old/p.yaml': policies, ...checkout('new', true) }), 0, 'only one version of ./h.mjs');
     });
   });
 });

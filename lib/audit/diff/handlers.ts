@@ -12,6 +12,8 @@ export interface Unseen {
 /** The code behind the handlers of two policy files. */
 export class Handlers {
   readonly unseen: readonly Unseen[];
+  /** The modules that both files share. Two files in one folder may well, so that is no finding. */
+  readonly notes = new Set<string>();
   private readonly codes = new Map<Policy, Code>();
   private readonly prints = new Map<Policy, string>();
 
@@ -40,7 +42,7 @@ export class Handlers {
         // Past a shared module, all is shared.
         const shared = [...code.parts].find(([, { path }]) => currentFiles.has(path));
         if (shared)
-          add(
+          this.notes.add(
             `There is only one version of ${shared[1] === [...code.parts.values()][0] ? module : shared[0]}, so a change to it cannot be seen. Take the old file from a checkout of its own.`,
           );
       }
