@@ -146,7 +146,9 @@ const mariadbDriver: Driver = {
     checkNumberRange: false,
     checkDuplicate: false,
   },
-  adopt: (connection, settings) => void ('__knexUid' in connection && mariadbSettings.set(connection, settings)),
+  adopt: (connection, settings) => {
+    if ('__knexUid' in connection) mariadbSettings.set(connection, settings);
+  },
   fields: ({ response }) => (response as MariadbResponse)[1]?.map((field) => field.name()),
   setRows: (query, rows) => {
     query.response = [rows, (query.response as MariadbResponse)[1]?.filter((field) => !isAdded(field.name()))];

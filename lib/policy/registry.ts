@@ -24,7 +24,7 @@ export function inspectRegistry(
   file: string,
   { path = resolve(file), document: given, needsFile = () => true }: Source = {},
 ): { registry: Registry; problems: Problem[] } {
-  const { value, lineOf } = given ? ({ value: given, lineOf: () => undefined } as YamlFile) : readYamlFile(path, file);
+  const { value, lineOf } = given ? { value: given, lineOf: () => undefined } : readYamlFile(path, file);
   const document = value as {
     policies?: unknown;
     conditions?: Record<string, string>;

@@ -58,7 +58,9 @@ export function sketchCatalog(registries: readonly Registry[], base: Catalog | S
   if (policies.some(isUniversal)) draft(ANY_TABLE);
   for (const policy of policies) {
     const excepted = policy.except.filter(({ column }) => column === undefined).flatMap(tableOf);
-    const own = isUniversal(policy) ? [...drafts.values()].filter((each) => !excepted.includes(each)) : policy.trigger.columns.flatMap(tableOf);
+    const own = isUniversal(policy)
+      ? [...drafts.values()].filter((each) => !excepted.includes(each))
+      : policy.trigger.columns.flatMap(tableOf);
     for (const { table, column } of specsOf(policy)) {
       // A bare name may be a column of any of the policy's tables.
       if (table !== undefined || column === undefined || (known && own.some((each) => has(each, column)))) continue;

@@ -80,7 +80,12 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
       (name) => before.schemas.includes(name) !== after.schemas.includes(name),
     ),
     functions: { opened: only(after, before), closed: only(before, after) },
-    notes: [...(database ? [] : [NO_DATABASE]), ...ambiguityNote(ambiguous), ...prints.handlers.notes, ...unseen.map(({ reason }) => reason)],
+    notes: [
+      ...(database ? [] : [NO_DATABASE]),
+      ...ambiguityNote(ambiguous),
+      ...prints.handlers.notes,
+      ...unseen.map(({ reason }) => reason),
+    ],
   };
 }
 
