@@ -7,7 +7,7 @@ import { violations } from './json-schema';
 import { readNamedConditions } from './named-conditions';
 import type { Policy, Registry } from './policy';
 import { readPolicy } from './read-policy';
-import { readYamlFile, type YamlFile } from './yaml-file';
+import { readYamlFile } from './yaml-file';
 
 interface Source {
   readonly path?: string;
