@@ -14,7 +14,7 @@ import {
   USERS,
 } from '../support/company.mjs';
 import { onEach } from '../support/engines.mjs';
-import { failure, rawRows, refusal, useWorld } from '../support/world.mjs';
+import { failure, gistOf, rawRows, refusal, useWorld } from '../support/world.mjs';
 
 const POLICIES = [
   OPEN_USERS,
@@ -104,7 +104,7 @@ onEach('shadow mode', (engine) => {
       await failure(as(BEN, 'select nope from notes')),
       await failure(rawRows(world.plain, 'select nope from notes')),
     ];
-    expect([own.code, own.message]).to.eql([plain.code, plain.message]);
+    expect([own.code, gistOf(own)]).to.eql([plain.code, gistOf(plain)]);
   });
 
   it('decides as enforcement does', async () => {

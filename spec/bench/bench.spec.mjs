@@ -6,6 +6,7 @@ import { Lab, withKnex } from './lab.mjs';
 import { ratioRow, throughputRow } from './report/rows.mjs';
 import { summaryOf } from './report/tables.mjs';
 import { TARGETS } from './report/targets.mjs';
+import * as projects from './statements/projects.mjs';
 import { openRunner } from './statements/sides.mjs';
 import * as workbench from './statements/workbench.mjs';
 import { WORKLOADS } from './statements/workloads.mjs';
@@ -48,11 +49,18 @@ onEach(
       const url = await lab.database(engine.kind, workbench, { notes: 1100 });
       await withKnex(url, (knex) => workbench.fillWide(knex, 5));
       const invited = { url: await lab.database(engine.kind, intranet), policies: intranet.policies.href };
+      const size = { comments: 10_000 };
+      const rules = {
+        url: await lab.database(engine.kind, projects, size),
+        policies: projects.policies.href,
+        parameters: size,
+      };
+      const elsewhere = { invited, chain: rules, chainByKey: rules, roles: rules, costs: rules };
       const cases = Object.keys(WORKLOADS).map((workload) => ({
         label: workload,
         workload,
         parameters: { notes: 1100, users: 30, width: 10, length: 30 },
-        ...(workload === 'invited' ? invited : { url }),
+        ...(elsewhere[workload] ?? { url }),
       }));
       await expectEqualAnswers({ cases, open: (side) => openRunner(lab, side) });
     });
