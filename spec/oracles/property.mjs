@@ -72,7 +72,7 @@ export async function outcomeOf(knex, work) {
     const bag = Array.isArray(rows) ? rows.map((row) => JSON.stringify(row)).sort() : [];
     return {
       rows: bag,
-      columns: fields?.map((field) => field.name),
+      columns: fields?.map((field) => (typeof field.name === 'function' ? field.name() : field.name)),
       count: result.rowCount ?? rows.affectedRows ?? rows.changes,
     };
   } catch (error) {

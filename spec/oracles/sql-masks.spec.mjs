@@ -75,6 +75,13 @@ onEach(
       expect(share('rows')).to.be.above(0.45);
     });
 
+    it('are NULL before "not in" where an outer join finds no row', async () => {
+      const order = engine.kind === 'mariadb' ? '`order`' : '"order"';
+      const sql = `select r.id from b as r left join b using (a_id) where b.n not in (select n from ${order} cross join b where b.id <> 0)`;
+      for (const each of [sql, `select id from a where exists (${sql})`])
+        expect((await guardedly(stored)({ sql: each })).rows).to.eql([]);
+    });
+
     it('raise no error on a stored value or a hidden row, wherever an expression stands', async () => {
       const share = await forAll(300, (dice) => generateHazardousRead(dice, engine), likeCopy(poisoned));
       expectNoRefusals(share);

@@ -46,6 +46,7 @@ async function connect(ask: Ask): Promise<Engine> {
     'lenient-dates',
     major > 0 ? 'faulty-merge-joins' : 'uncorrelated-merges',
     'faulty-bit-expressions',
+    'faulty-in-operands',
     'immediate-foreign-keys',
     'sequential-assignments',
     'faulty-sorted-updates',

@@ -38,7 +38,7 @@ export function derive(
   const masked = [...(rewriter.masks.get(ref)?.keys() ?? [])];
   const fenced =
     hazards !== undefined ||
-    (engine.capabilities.has('faulty-outer-merges') && ref.optional && showsOtherValues(rewriter, ref)) ||
+    (ref.optional && losesNulls(rewriter) && showsOtherValues(rewriter, ref)) ||
     (engine.capabilities.has('faulty-bit-expressions') && masked.some(({ typeName }) => typeName === 'bit'));
   const { node, block, table } = ref;
   const name = rewriter.placement(ref).qualifier;
@@ -91,6 +91,14 @@ export function derive(
 
   keepSpellings(rewriter, ref, nodes);
   if (isGroupedByKey(rewriter, ref)) groupByUsedColumns(rewriter, ref, nodes);
+}
+
+/** Whether a merged table's expression may keep its value in a row that an outer join did not find. */
+function losesNulls({ engine: { capabilities }, analysis }: Rewriter): boolean {
+  return (
+    capabilities.has('faulty-outer-merges') ||
+    (capabilities.has('faulty-in-operands') && analysis.subqueries.some(({ use }) => use === 'set'))
+  );
 }
 
 function showsOtherValues({ masks }: Rewriter, ref: TableRef): boolean {
