@@ -32,9 +32,10 @@ export async function runStatement<Response>(request: Request<Response>): Promis
     }
     throw schemaKeepsChanging();
   } catch (error) {
+    failure = error;
     explainMissingPrivilege(execution, error);
     if (error instanceof EstrelaError) connection.reportRefusal(error);
-    throw (failure = error);
+    throw error;
   } finally {
     noteOutcome(execution, failure);
     connection.release();

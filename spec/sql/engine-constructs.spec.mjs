@@ -204,6 +204,15 @@ onEach('what Knex users rely on', (engine) => {
     ]);
   });
 
+  it('records a refusal as one though a listener of query-error throws', async () => {
+    const { knex, as, decisions } = world.protect([OWN]);
+    knex.on('query-error', () => {
+      throw new Error('The listener is broken.');
+    });
+    await failure(as(USER, knex('notes').insert({ id: 9, owner: 2 })));
+    expect(decisions.map(({ outcome, error }) => [outcome, error?.code])).to.eql([['refused', 'WRITE_DENIED']]);
+  });
+
   it('points to unrestricted for a system catalog', async () => {
     const names = {
       sqlite: ['sqlite_master'],
