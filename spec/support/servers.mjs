@@ -60,6 +60,14 @@ export async function supervise({ folder, command, signal, owner, client, connec
   }
 }
 
+const mysqlSettings = (folder, port, bufferPool) => [
+  '--bind-address=127.0.0.1',
+  `--port=${port}`,
+  `--socket=${folder}/socket`,
+  '--character-set-server=utf8mb4',
+  `--innodb-buffer-pool-size=${bufferPool}`,
+];
+
 /** Starts a throwaway MariaDB on a free loopback port. Undefined if it is not installed. */
 export async function startMariaDb(...extra) {
   const [server, install] = [findBinary('mariadbd'), findBinary('mariadb-install-db')];
@@ -74,13 +82,7 @@ export async function startMariaDb(...extra) {
   ];
   await run(install, [...common, '--auth-root-authentication-method=normal', '--skip-test-db']);
   const port = await freePort();
-  const settings = [
-    '--bind-address=127.0.0.1',
-    `--port=${port}`,
-    `--socket=${folder}/socket`,
-    '--character-set-server=utf8mb4',
-    '--innodb-buffer-pool-size=512M',
-  ];
+  const settings = mysqlSettings(folder, port, '512M');
   const undurable = [
     '--innodb-flush-log-at-trx-commit=0',
     '--innodb-flush-method=nosync',
@@ -121,13 +123,7 @@ export async function startMySql57(...extra) {
   ];
   await run(server, [...common, '--initialize-insecure']);
   const port = await freePort();
-  const settings = [
-    '--bind-address=127.0.0.1',
-    `--port=${port}`,
-    `--socket=${folder}/socket`,
-    '--character-set-server=utf8mb4',
-    '--innodb-buffer-pool-size=256M',
-  ];
+  const settings = mysqlSettings(folder, port, '256M');
   return supervise({
     folder,
     command: [server, ...common, ...settings, ...extra],
