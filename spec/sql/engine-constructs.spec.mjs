@@ -85,6 +85,27 @@ onEach(
       ).to.eql([{ seen: 7 }]);
     });
 
+    it('let no unlisted function be called as a field of such an alias', async () => {
+      await runAll(
+        world.plain,
+        "create function peek(pair) returns text language sql as 'select title from notes where id = 2'",
+        "create table lists as select array['a'] as tags, array[row(1, 2)::pair] as pairs",
+      );
+      const { as } = world.protect([OWN, { fields: 'lists.*', allow: true }]);
+      for (const array of ['array[row(1, 2)::pair]', 'pairs', 'lists.pairs::pair[]']) {
+        const sql = `select peek.peek from lists, unnest(${array}) peek`;
+        expect(await rawRows(world.plain, sql)).to.eql([{ peek: 'words' }]);
+        await refusal(as(USER, sql), 'UNSUPPORTED_SQL', 'would be a call');
+      }
+      for (const from of [
+        'unnest(tags) t',
+        'unnest(lists.tags) t',
+        "unnest('{a}'::text[]) t",
+        "unnest(array['a']) as t (t)",
+      ])
+        expect(await as(USER, `select t.t from lists, ${from}`), from).to.eql([{ t: 'a' }]);
+    });
+
     it('mask the right column beside a function that returns records', async () => {
       const records = 'unnest(array[row(7, 8)::pair])';
       const handler = (rows) => rows.forEach((row) => (row.title = 'hidden'));

@@ -221,7 +221,7 @@ export class FromResolver {
           functionColumns(resolver, each)?.map((name) => ({ name })) ?? [
             {
               name: (calls.length === 1 ? alias?.text : undefined) ?? lastName(each.path).text,
-              guessed: mayReturnRecords(resolver, each),
+              guessed: mayReturnRecords(resolver, each, this.block.relations),
             },
           ],
       ),

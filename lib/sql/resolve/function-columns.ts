@@ -1,7 +1,8 @@
 import { visibleColumns } from '../../catalog/table';
+import { type Relation, sameColumn } from '../analysis';
 import { tokenize } from '../read/lexer';
 import { UnknownName, Unsupported } from '../refusal';
-import { type CallNode, isOperation, lastName, ROWS_FROM } from '../tree';
+import { type CallNode, type Expression, isOperation, lastName, ROWS_FROM } from '../tree';
 import type { Resolver } from './resolver';
 
 /** The names of a table function's columns. Undefined if they go by its result's type, which is not known. */
@@ -16,9 +17,29 @@ export function functionColumns(resolver: Resolver, call: CallNode): readonly st
 /** The built-in functions whose result has the type of an argument. */
 const POLYMORPHIC = /^(unnest|coalesce|nullif|greatest|least|cast|row|lower|upper|jsonb?_to_record(set)?)$/;
 
-export function mayReturnRecords({ setting: { language } }: Resolver, { path }: CallNode): boolean {
+/** An array of a common built-in type, at the end of a cast. */
+const SCALARS =
+  /::\s*(text|varchar|character varying|int[248]?|integer|smallint|bigint|numeric|uuid|bool|boolean|date|timestamp|timestamptz|jsonb?)(\([\d,]+\))?\[\]$/i;
+
+/** `beside` are the relations before it in its `from`. */
+export function mayReturnRecords(resolver: Resolver, { path, args }: CallNode, beside: readonly Relation[]): boolean {
   const { text, quoted } = lastName(path);
-  return path.length > 1 || quoted || POLYMORPHIC.test(text) || !language.functions.allowed.has(text);
+  if (path.length > 1 || quoted || !resolver.setting.language.functions.allowed.has(text)) return true;
+  const [only] = text === 'unnest' && args.length === 1 ? args : [];
+  return POLYMORPHIC.test(text) && !(only && holdsScalars(resolver, only, beside));
+}
+
+function holdsScalars({ sql }: Resolver, array: Expression, beside: readonly Relation[]): boolean {
+  if (array.kind === 'operation')
+    return array.operators.join() === 'cast' && SCALARS.test(sql.slice(array.start, array.end));
+  if (array.kind !== 'column') return false;
+  const owner = array.path.at(-2)?.text;
+  const outputs = beside.flatMap(({ name, find }) =>
+    owner === undefined || name === owner ? find(lastName(array.path).text) : [],
+  );
+  return (
+    outputs.length > 0 && outputs.every((output) => SCALARS.test(`::${sameColumn(output)?.column.fullType ?? ''}`))
+  );
 }
 
 /** The calls whose results stand side by side in a table function's rows. */

@@ -59,6 +59,12 @@ export function lookUp(resolver: Resolver, node: ColumnNode, innermost: Scope): 
     } else if (owner) {
       const merged = owners.length > 1 && qualifier.length === 0 ? scope.merged?.get(key) : undefined;
       const outputs = owners.flatMap((relation) => relation.find(name.text));
+      if (qualifier.length > 0 && resolver.has('whole-row-references') && outputs.some(({ guessed }) => guessed))
+        throw new Unsupported(
+          `"${dotted(node.path)}", which would be a call if its function returns records,`,
+          node.start,
+          'Name the column, as in f(…) as t (a).',
+        );
       // A third table with a column of that name makes it ambiguous, and the engine says so.
       const [output = { flows: [] }] = merged ? [merged] : outputs;
       const meanings = [...(merged ? [merged] : outputs), ...aliases];
