@@ -35,6 +35,25 @@ const pure = {
   },
 };
 
+/**
+ * V8 puts a function that is written straight into a property in the old generation. Whatever that closes over, a
+ * statement's rows included, then survives until a full collection.
+ */
+const shortLived = {
+  files: ['lib/{context,run,knex,http}/**'],
+  rules: {
+    'no-restricted-syntax': [
+      'error',
+      {
+        selector:
+          'AssignmentExpression[left.type=MemberExpression] > :function.right, PropertyDefinition > :function.value',
+        message:
+          'This keeps all that it closes over until a full collection. Use a method, or name the function first.',
+      },
+    ],
+  },
+};
+
 export default defineConfig(
   { ignores: ['dist/'] },
   js.configs.recommended,
@@ -54,4 +73,5 @@ export default defineConfig(
   },
   order.map(importRules),
   pure,
+  shortLived,
 );

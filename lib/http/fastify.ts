@@ -50,9 +50,10 @@ export function plugin<User extends object>(
       const methods = [route.method].flat();
       if (methods.includes('GET')) getters.add(handler);
       else if (methods.includes('HEAD') && !getters.has(handler)) heads.add(url);
-      route.handler = function inContext(request, reply) {
+      const inContext: typeof handler = function (request, reply) {
         return enter(request, reply.raw, () => handler.call(this, request, reply));
       };
+      route.handler = inContext;
       if (getters.has(handler)) getters.add(route.handler);
     });
     app.addHook('onError', (request, _reply, error, next) => {

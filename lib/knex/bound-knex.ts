@@ -28,9 +28,9 @@ export function boundKnex(root: Client, createKnex: (client: Client) => DerivedK
     batchInsert(...args: unknown[]): BatchInsert {
       const batch = methods.batchInsert.apply(this, args);
       const use = batch.transacting.bind(batch);
-      batch.transacting = (transaction) =>
+      const transacting = (transaction: unknown) =>
         use(transaction && ((table: unknown): Builder => knex(table).transacting(transaction)));
-      return batch;
+      return Object.assign(batch, { transacting });
     },
     destroy: (callback: unknown) => methods.destroy(callback),
   });

@@ -21,13 +21,14 @@ function refuse(what: string): never {
 function strictCompiler(this: Client, ...args: unknown[]): Compiler {
   const compiler = (Object.getPrototypeOf(this) as Client).queryCompiler.apply(this, args);
   const whereWrapped = compiler.whereWrapped.bind(compiler);
-  compiler.whereWrapped = (statement) => {
+  const strictly: Compiler['whereWrapped'] = (statement) => {
     const text = whereWrapped(statement);
     if (text !== '') return text;
     throw new Misuse(
       'made a where-group without clauses, which would restrict nothing. Its callback cannot be async; for no rows, use where(false).',
     );
   };
+  compiler.whereWrapped = strictly;
   return compiler;
 }
 
@@ -57,20 +58,24 @@ export class HandlerKnex {
   open(connection: DriverConnection, send: Send, busy: () => void): HandlerDb {
     let open = true;
     let pending = 0;
-    const client = Object.create(this.template) as Client;
     // Knex asks for the connection the moment that a builder is awaited, and sends its statement a tick later.
-    client.acquireConnection = () => {
+    const acquireConnection = () => {
       if (!open) refuse('used "db" after it had returned.');
       pending++;
       return Promise.resolve(connection);
     };
-    client.releaseConnection = () => {
+    const releaseConnection = () => {
       pending--;
       return Promise.resolve();
     };
     // A lookup that nobody awaited has already failed the statement. To reject it too would only crash the process.
-    client.query = (_, query) =>
-      open ? send(typeof query === 'string' ? { sql: query } : query) : new Promise(() => undefined);
+    const query: Client['query'] = (_, given) =>
+      open ? send(typeof given === 'string' ? { sql: given } : given) : new Promise(() => undefined);
+    const client = Object.assign(Object.create(this.template) as Client, {
+      acquireConnection,
+      releaseConnection,
+      query,
+    });
 
     return {
       db: this.createKnex(client),

@@ -56,8 +56,10 @@ export class KnexAdapter implements Adapter, Pool {
     this.driver = amend ? { ...driver, dialect: amending(driver.dialect, amend) } : driver;
     this.enforcer = new Enforcer(options, this.driver.dialect, this, warn);
     const { prepared } = this.driver;
-    if (prepared && (options.prepare ?? !prepared.optIn))
-      this.keepPrepared = (connection) => prepared.keep(connection, options.limits.preparedStatements);
+    this.keepPrepared =
+      prepared && (options.prepare ?? !prepared.optIn)
+        ? (connection) => prepared.keep(connection, options.limits.preparedStatements)
+        : undefined;
     this.createKnex = knexFactory(knex);
     this.handlerKnex = new HandlerKnex(this.root, this.base, this.createKnex);
   }

@@ -50,10 +50,6 @@ export class KnexConnection implements Connection<QueryObject> {
   private transactions = Infinity;
   private readonly deadline: number | undefined;
   private onError: SendOptions['onError'];
-  private readonly quoted = (error: unknown): QueryObject => {
-    if (isError(error)) this.onError?.(error);
-    return this.original;
-  };
 
   constructor(
     private readonly adapter: Adapter,
@@ -100,7 +96,9 @@ export class KnexConnection implements Connection<QueryObject> {
     return async (sql, bindings) => this.driver.rows(await this.dispatch(this.own(sql, bindings), false, false));
   }
 
-  readonly escape = (value: unknown): string => (this.connection as { escape(value: unknown): string }).escape(value);
+  get escape(): Connection['escape'] {
+    return (value) => (this.connection as { escape(value: unknown): string }).escape(value);
+  }
 
   async columnsOf({ sql, native }: Statement): Promise<readonly string[]> {
     return this.driver.fields(await this.dispatch(this.own(sql), native)) ?? [];
@@ -226,6 +224,13 @@ export class KnexConnection implements Connection<QueryObject> {
         if (this.driver.disposable) this.connection.__knex__disposed ??= error;
       });
     }
+  }
+
+  private get quoted(): (error: unknown) => QueryObject {
+    return (error) => {
+      if (isError(error)) this.onError?.(error);
+      return this.original;
+    };
   }
 
   private own(sql: string, bindings: readonly unknown[] = []): QueryObject {

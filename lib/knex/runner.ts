@@ -27,7 +27,8 @@ export function guardedRunner(Base: RunnerClass, ambient: AmbientContext): Runne
     constructor(client: Client, builder: Builder) {
       super(client, builder);
       const start = startOf(client, ambient);
-      this.start = () => start;
+      const given = () => start;
+      this.start = given;
     }
 
     override query(query: QueryObject): Promise<unknown> {

@@ -61,7 +61,8 @@ export class Unguarded {
     const own = Object.getOwnPropertyDescriptor(client, 'positionBindings');
     const restore = () =>
       own ? Object.defineProperty(client, 'positionBindings', own) : Reflect.deleteProperty(client, 'positionBindings');
-    client.positionBindings = (text) => (restore(), text);
+    const leaveOnce = (text: string) => (restore(), text);
+    client.positionBindings = leaveOnce;
     try {
       return sendKnown(send);
     } finally {

@@ -19,14 +19,16 @@ interface Stream {
 /** Starts a stream on a connection whose turn the caller holds. */
 export function openStream({ start, target, batched, connection, queue, driver }: Stream): Pump {
   const batches = new RowBatches(batched);
+  const fail = (error: unknown) => batches.fail(error);
+  const drain = () => batches.drain();
   // A driver may tell only the connection that it has been killed.
   const emitter = connection as Partial<EventEmitter>;
-  start(batches.sink).catch(batches.fail);
-  emitter.on?.('error', batches.fail);
-  queue.drain = batches.drain;
+  start(batches.sink).catch(fail);
+  emitter.on?.('error', fail);
+  queue.drain = drain;
   void batches.finished.then(() => {
-    emitter.removeListener?.('error', batches.fail);
-    if (queue.drain === batches.drain) queue.drain = undefined;
+    emitter.removeListener?.('error', fail);
+    if (queue.drain === drain) queue.drain = undefined;
   });
 
   return async (reshape) => {

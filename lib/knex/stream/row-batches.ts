@@ -41,19 +41,19 @@ export class RowBatches {
         next();
       },
     });
-    this.sink.on('error', this.fail).on('pipe', (source: Readable) => (this.source = source));
+    this.sink.on('error', (error) => this.fail(error)).on('pipe', (source: Readable) => (this.source = source));
   }
 
-  readonly fail = (error: unknown): void => {
+  fail(error: unknown): void {
     if (!this.done) this.error = { value: error };
     this.end();
-  };
+  }
 
-  readonly drain = (): Promise<void> => {
+  drain(): Promise<void> {
     this.disk ??= new DiskQueue();
     this.release();
     return this.finished;
-  };
+  }
 
   /** The next batch; undefined after the last. */
   async next(): Promise<readonly ResultRow[] | undefined> {
