@@ -1,4 +1,6 @@
 /** `get  /x` is `GET /x`. A name stays as it is. */
 export function normaliseApi(api: string): string {
-  return api.trim().replace(/^([A-Za-z-]+)\s+(?=[/*])/, (_, method: string) => `${method.toUpperCase()} `);
+  const name = api.trim();
+  const route = /^([A-Za-z-]+)\s+(?=[/*])/.exec(name);
+  return route?.[1] ? `${route[1].toUpperCase()} ${name.slice(route[0].length)}` : name;
 }

@@ -28,7 +28,7 @@ export function asUser(user: unknown, origin: string): object | null {
 export function readSubject(given: RunAs): Subject {
   checkKeys(given, 'The context', ['user', 'api']);
   const { user, api } = given;
-  const apis =
-    api === undefined || api === null ? [] : [api].flat().map((each) => normaliseApi(requireText(each, 'An API')));
+  const names: readonly unknown[] = api === undefined || api === null ? [] : Array.isArray(api) ? api : [api];
+  const apis = names.map((each) => normaliseApi(requireText(each, 'An API')));
   return { user: asUser(user, 'The user'), apis };
 }
