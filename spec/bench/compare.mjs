@@ -40,7 +40,8 @@ export async function withSides({ names = SIDES, open, cases }, work = () => {})
 
 /**
  * Times the sides in turn until the time is up, and returns a list of their times for each round. The order rotates
- * one way and then the other, so that each side has every place equally often and none runs twice in a row.
+ * one way and then the other, so that each side has every place equally often and none runs twice in a row. Each such
+ * cycle starts one side later, or the first would always wait least for its turn and find the caches warmest.
  */
 async function interleave(sides, each, seconds) {
   const rounds = [];
@@ -49,9 +50,10 @@ async function interleave(sides, each, seconds) {
   while (rounds.length === 0 || rounds.length % cycle !== 0 || performance.now() < end) {
     const round = rounds.length;
     const direction = round % cycle < sides.length ? 1 : sides.length - 1;
-    const order = sides.map((_, place) => (direction * (place + round)) % sides.length);
+    const turn = Math.floor(round / cycle);
+    const order = sides.map((_, place) => (turn + direction * (place + round)) % sides.length);
     const times = [];
-    for (const index of order) times[index] = await sides[index].time(each, Math.floor(round / cycle));
+    for (const index of order) times[index] = await sides[index].time(each, turn);
     rounds.push(times);
   }
   return rounds;
@@ -87,6 +89,7 @@ export async function compare(lab, { names = SIDES, open, cases, sets, warmUp, s
     await withSides({ names, open, cases: wanted }, async (sides) => {
       step('warming up');
       await warm(sides, cases[0], warmUp);
+      for (const side of sides) side.pin?.();
       for (const each of wanted) {
         step(each.label);
         const rounds = await interleave(sides, each, seconds * pace * (each.weight ?? 1));

@@ -5,6 +5,7 @@ import { startMariaDb, startPostgres } from '../support/servers.mjs';
 import { connect } from '../../examples/shared/database.mjs';
 import { seed } from '../../examples/shared/seed.mjs';
 import { UsageError } from '../../examples/shared/usage-error.mjs';
+import { onOtherCores } from './cores.mjs';
 import { progress } from './progress.mjs';
 
 export const ENGINES = ['MariaDB', 'PostgreSQL', 'SQLite'];
@@ -62,7 +63,7 @@ export class Lab {
   async create(engine, name) {
     if (engine === 'SQLite') return `sqlite:${join(this.folder, name)}`;
     const { start, scheme, home } = SERVERS[engine];
-    if (!this.#servers.has(engine)) this.#servers.set(engine, await start());
+    if (!this.#servers.has(engine)) this.#servers.set(engine, await onOtherCores(start));
     const server = this.#servers.get(engine);
     if (!server)
       throw new UsageError(

@@ -19,3 +19,16 @@ export async function withPeakHeap(work) {
     .statistics.reduce((most, { beforeGC }) => Math.max(most, beforeGC.heapStatistics.usedHeapSize), after);
   return { value, ms, bytes: peak - before };
 }
+
+/** Returns a function that tells how many bytes the scavenges since have moved to the old generation. */
+export function countPromoted() {
+  const profiler = new GCProfiler();
+  const old = ({ heapSpaceStatistics }) =>
+    heapSpaceStatistics.find(({ spaceName }) => spaceName === 'old_space').spaceUsedSize;
+  profiler.start();
+  return () =>
+    profiler
+      .stop()
+      .statistics.filter(({ gcType }) => gcType === 'Scavenge')
+      .reduce((sum, { beforeGC, afterGC }) => sum + Math.max(0, old(afterGC) - old(beforeGC)), 0);
+}

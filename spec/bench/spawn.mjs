@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { pinToLastCore } from './cores.mjs';
 
 /**
  * V8 sizes the young generation by what a process did as it started, and each page of a larger one is slow when first
@@ -26,6 +27,11 @@ export async function spawn(lab, module, options) {
       pending = { resolve, reject };
       child.send({ method, args });
     });
+  async function promotedDuring(work) {
+    await call('countPromoted');
+    await work();
+    return call('promoted');
+  }
   async function close() {
     const loaded = await call('hasLoadedEstrela').finally(() => child.connected && child.disconnect());
     await exited;
@@ -37,5 +43,5 @@ export async function spawn(lab, module, options) {
     if (child.connected) child.disconnect();
     throw error;
   }
-  return { call, close };
+  return { call, promotedDuring, pin: () => pinToLastCore(child.pid), close };
 }

@@ -29,6 +29,7 @@ export async function overHttp(lab, given, { concurrency = 1, requests = () => 1
       connections.set(url, await Promise.all(times(concurrency, () => openConnection(port))));
     }
     return {
+      ...worker,
       async answers({ url, path, users }) {
         const answers = [];
         for (const user of new Set([...users, ...WITNESSES])) {

@@ -1,5 +1,6 @@
 import { catalog } from './catalog.mjs';
 import { examples, latency, throughput } from './http.mjs';
+import { garbage } from './garbage.mjs';
 import { heap, size, stream } from './memory.mjs';
 import { cold } from './planning.mjs';
 import { complexity, reads, registry, rules, tenfold, writes } from './statements.mjs';
@@ -19,6 +20,7 @@ export const MEASURES = {
   heap,
   stream,
   writes,
+  garbage,
   size,
 };
 

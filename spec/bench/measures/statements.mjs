@@ -98,7 +98,7 @@ export async function rules(lab) {
         { label: '10,000 rows with a masked column', workload: 'costs', batch: 1, target: TARGETS.rules },
       ].map((each) => ({ ...each, data: projects })),
     );
-    for (const result of await against(lab, cases, { sets: 3, warmUp: 500, seconds: 1.5 }))
+    for (const result of await against(lab, cases, { sets: 3, warmUp: 2000, seconds: 2.5 }))
       rows.push(ratioRow(result, { engine, target: result.target }));
   }
   return { rows };

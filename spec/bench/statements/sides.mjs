@@ -10,5 +10,5 @@ export async function openRunner(lab, side, { guarded = GUARDED[side], ...overri
   const worker = await spawn(lab, new URL('runner.mjs', import.meta.url), { side, guarded, folder: lab.folder });
   const remote = (method) => (each, turn) =>
     worker.call(method, { ...each, ...overrides, url: side in ROW_SECURITY ? asReader(each.url) : each.url }, turn);
-  return { answers: remote('answers'), time: remote('time'), peakHeap: remote('peakHeap'), close: worker.close };
+  return { ...worker, answers: remote('answers'), time: remote('time'), peakHeap: remote('peakHeap') };
 }
