@@ -1,7 +1,7 @@
 import { isPromise } from '../common/eventually';
 import { followBluebird, followGlobalPromise, isInUnfollowedBluebird } from './bluebird';
 import type { Context } from './context';
-import { currentStore, runInStore } from './storage';
+import { currentContext, currentStore, runInStore, withContext } from './storage';
 
 const none = (why: string): Context => ({ kind: 'none', why });
 
@@ -30,7 +30,7 @@ export class AmbientContext {
   /** What was last entered and has not been left. */
   get entered(): Context {
     if (!this.enabled) return this.fallback ?? TURNED_OFF;
-    let context = currentStore()?.get(this);
+    let context = currentContext(this);
     while (context?.kind === 'unrestricted' && !context.open) context = context.outer;
     if (!context) return this.fallback ?? MISSING;
     if (context.kind === 'handler' && !context.open) return MISSING;
@@ -38,7 +38,7 @@ export class AmbientContext {
   }
 
   get inHandler(): boolean {
-    const context = this.enabled ? currentStore()?.get(this) : undefined;
+    const context = this.enabled ? currentContext(this) : undefined;
     return context?.kind === 'handler' && context.open;
   }
 
@@ -60,7 +60,7 @@ export class AmbientContext {
   run<T>(context: Context, callback: () => T): T {
     if (!this.enabled) return callback();
     followGlobalPromise();
-    return runInStore(new Map(currentStore()).set(this, context), callback);
+    return runInStore(withContext(currentStore(), this, context), callback);
   }
 
   /** Builders are lazy, so one that the callback returns is started inside the context. */

@@ -38,11 +38,14 @@ interface CachedStatement {
   readonly selections: Map<string, StatementSelection>;
 }
 
-/** Shared by all planners of an instance, so that its limits hold however many schemas there are. */
-export type StatementCache = LRUCache<string, CachedStatement>;
+/**
+ * Shared by all planners of an instance, so that its limits hold however many schemas there are. It keeps the order of
+ * use, and with each statement the way to make its planner forget it.
+ */
+export type StatementCache = LRUCache<CachedStatement, () => void>;
 
 export function createStatementCache({ cacheEntries, cacheCharacters }: Limits): StatementCache {
-  return new LRUCache({ max: cacheEntries, maxSize: cacheCharacters });
+  return new LRUCache({ max: cacheEntries, maxSize: cacheCharacters, dispose: (forget) => forget() });
 }
 
 /** Handlers can make any number of conditions; the plans of one statement must not grow with them. */
@@ -51,7 +54,6 @@ const MOST_PLANS = 64;
 const MOST_ALIKE = 16;
 /** Nor its selections with the questions and defaults. */
 const MOST_SELECTIONS = 1000;
-let planners = 0;
 
 /** Makes and caches the plans for one registry on one catalog. It needs no connection. */
 export class Planner {
@@ -59,7 +61,11 @@ export class Planner {
   readonly conditions: FileConditions;
   /** What the registry names and the database lacks. While there is any, nothing runs. */
   readonly problems: readonly Problem[];
-  private readonly id = ++planners;
+  /** By their very text: a longer key would have to be copied and hashed for each statement. */
+  private readonly statements = {
+    native: new Map<string, CachedStatement>(),
+    knex: new Map<string, CachedStatement>(),
+  };
   private readonly plans = new WeakMap<StatementSelection, Map<string, Plan[]>>();
 
   constructor(
@@ -169,12 +175,14 @@ export class Planner {
   }
 
   private lookUp(statement: Statement): CachedStatement {
-    const key = `${this.id}${statement.native ? '$' : '?'}${statement.sql}`;
-    let cached = this.cache.get(key);
-    if (!cached) {
-      cached = { analysed: analyseStatement(statement, this.inputs), selections: new Map() };
-      this.cache.set(key, cached, { size: statement.sql.length || 1 });
-    }
+    const { sql } = statement;
+    const statements = statement.native ? this.statements.native : this.statements.knex;
+    const known = statements.get(sql);
+    if (known && this.cache.get(known)) return known;
+    const cached = { analysed: analyseStatement(statement, this.inputs), selections: new Map() };
+    this.cache.set(cached, () => statements.delete(sql), { size: sql.length || 1 });
+    // One that is larger than the whole cache is not taken.
+    if (this.cache.has(cached)) statements.set(sql, cached);
     return cached;
   }
 }

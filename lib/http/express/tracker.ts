@@ -1,5 +1,5 @@
 import type { Context } from '../../context/context';
-import { runInStore, type Store } from '../../context/storage';
+import { runInStore, type Store, withContext } from '../../context/storage';
 import { type CurrentEndpoint, type Endpoint, named } from '../requests';
 import {
   accountsFor,
@@ -58,7 +58,7 @@ export class Tracker {
   private endpoint: Endpoint | undefined;
   /** The route that `req.route` still names though it has passed the request on. */
   private left: Route | undefined;
-  private store: Store = new Map();
+  private store: Store | undefined;
 
   constructor(private readonly request: Request) {
     (request as { [TRACKER]?: Tracker })[TRACKER] = this;
@@ -81,8 +81,8 @@ export class Tracker {
 
   /** Runs in the request's context, whatever context a callback-style middleware has left. */
   run(callback: () => void): void {
-    if (this.store.size === 0) callback();
-    else runInStore(this.store, callback);
+    if (this.store) runInStore(this.store, callback);
+    else callback();
   }
 
   /** Notes that a layer starts, and returns the `next` that notes its end. */
@@ -108,10 +108,10 @@ export class Tracker {
     const ambient = endpoint ? () => endpoint : () => this.matching();
     // A bound instance may be made before the route is known or named, and must not miss its policies.
     const endpoints = { ambient, bound: () => this.endpoint ?? ambient() };
-    const store = new Map<object, Context>();
+    let store: Store | undefined;
     for (const [owner, participant] of this.participants) {
       const context = participant(endpoints);
-      if (context) store.set(owner, context);
+      if (context) store = withContext(store, owner, context);
     }
     this.store = store;
   }

@@ -34,7 +34,7 @@ class Folder {
     const find = (node: Expression): void => {
       const test = tests.of(node);
       if (test) this.tests.set(node, test);
-      else for (const branch of branchesOf(node)?.operands ?? []) find(branch);
+      else for (const branch of junctionOf(node)?.operands ?? []) find(branch);
     };
     find(condition.parsed.tree);
     this.attributes = condition.parsed.parameters.map((token) => attributeAt(token, condition, inputs.engine));
@@ -78,18 +78,18 @@ class Folder {
   private restOf(node: Expression, verdicts: ReadonlyMap<Expression, string | undefined>): Rest {
     const verdict = verdicts.get(node);
     if (verdict === 't' || verdict === 'f') return verdict === 't';
-    const logical = verdict === undefined ? branchesOf(node) : undefined;
-    if (!logical) return this.condition.text.slice(node.start, node.end);
-    const decisive = logical.operator === 'or';
-    const rests = logical.operands
+    const junction = verdict === undefined ? junctionOf(node) : undefined;
+    if (!junction) return this.condition.text.slice(node.start, node.end);
+    const decisive = junction.operator === 'or';
+    const rests = junction.operands
       .map((operand) => this.restOf(operand, verdicts))
       .filter((rest) => rest !== !decisive);
     if (rests.includes(decisive) || rests.length === 0) return rests.length > 0 ? decisive : !decisive;
-    return rests.length === 1 ? String(rests[0]) : `(${rests.join(` ${logical.operator} `)})`;
+    return rests.length === 1 ? String(rests[0]) : `(${rests.join(` ${junction.operator} `)})`;
   }
 }
 
-function branchesOf(written: Expression): { operator: string; operands: readonly Expression[] } | undefined {
+function junctionOf(written: Expression): { operator: string; operands: readonly Expression[] } | undefined {
   const node = unbracketed(written);
   return isOperation(node, 'and') || isOperation(node, 'or')
     ? { operator: node.operators[0], operands: node.operands }
