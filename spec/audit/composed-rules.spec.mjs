@@ -127,4 +127,22 @@ describe('the report of composed rules', () => {
       'Named conditions',
     ]);
   });
+
+  it('warns that anyone may update, whatever the rows must satisfy afterwards', async () => {
+    const open = (table, action, more) => ({
+      name: table,
+      fields: `${table}.*`,
+      actions: [action],
+      allow: true,
+      ...more,
+    });
+    const cwd = project([
+      open('checked', 'update', { check: 'n > 0' }),
+      open('referring', 'update', { references: 'readable' }),
+      open('inserted', 'insert', { check: 'owner = :user.id' }),
+      { name: 'own', fields: 'owned.*', actions: ['update'], where: 'owner = :user.id', check: 'n > 0' },
+    ]);
+    const { stdout } = await estrela(['report'], { cwd });
+    expect(stdout.replaceAll(/<[^>]*>/g, '')).to.match(/Anyone may write: checked, referring\b(?!,)/);
+  });
 });

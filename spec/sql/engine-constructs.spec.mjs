@@ -92,8 +92,11 @@ onEach(
         "create table lists as select array['a'] as tags, array[row(1, 2)::pair] as pairs",
       );
       const { as } = world.protect([OWN, { fields: 'lists.*', allow: true }]);
-      for (const array of ['array[row(1, 2)::pair]', 'pairs', 'lists.pairs::pair[]']) {
-        const sql = `select peek.peek from lists, unnest(${array}) peek`;
+      const direct = (array) => `select peek.peek from lists, unnest(${array}) peek`;
+      for (const sql of [
+        ...['array[row(1, 2)::pair]', 'pairs', 'lists.pairs::pair[]'].map(direct),
+        'select peek.peek from (select peek.* from lists, unnest(pairs) peek) peek',
+      ]) {
         expect(await rawRows(world.plain, sql)).to.eql([{ peek: 'words' }]);
         await refusal(as(USER, sql), 'UNSUPPORTED_SQL', 'would be a call');
       }

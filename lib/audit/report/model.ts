@@ -110,7 +110,7 @@ function gridOf(bound: BoundRegistry, action: Action, table: Table): Grid {
   const ruleOf = ({ probe, access }: Way): Rule => ({
     when: describeProbe(probe, (each) => bound.catalog.label(each)),
     level: levelOf(access),
-    effects: effectsOf(access),
+    effects: effectsOf(access, action),
   });
   const cellsUnder = (api: string | null): Cell[] =>
     columns.map((column) => {
@@ -145,7 +145,7 @@ function isSame(a: Rule, b: Rule): boolean {
   return JSON.stringify(a) === JSON.stringify(b);
 }
 
-function effectsOf({ covered, applied, restrictions, defaults }: Access): Effect[] {
+function effectsOf({ covered, applied, restrictions, defaults }: Access, action: Action): Effect[] {
   if (!covered) return [];
   const restricting = groupBy(restrictions, ({ policy }) => policy);
   const effects = [...restricting]
@@ -158,10 +158,14 @@ function effectsOf({ covered, applied, restrictions, defaults }: Access): Effect
   const filled = defaults
     .slice(0, 1)
     .map(([{ name }, { sql }]) => ({ policy: name, effect: `the default is ${sql.trim()}` }));
-  const isFiltered = restrictions.some(({ kind, policy }) => kind !== 'post' && grants(policy));
-  const opening = applied.map(({ bound }) => bound.policy).filter((policy) => !isFiltered && !restricting.has(policy));
+  // What a row must satisfy afterwards keeps no row from being updated.
+  const holding = restrictions.filter(({ kind }) => action !== 'update' || (kind !== 'check' && kind !== 'references'));
+  const isFiltered = holding.some(({ kind, policy }) => kind !== 'post' && grants(policy));
+  const opening = applied
+    .map(({ bound }) => bound.policy)
+    .filter((policy) => !isFiltered && !holding.some((each) => each.policy === policy));
   const words = {
-    pre: restrictions.some(({ policy }) => isBoundary(policy)) ? ALL_ROWS_WITHIN : ALL_ROWS,
+    pre: holding.some(({ policy }) => isBoundary(policy)) ? ALL_ROWS_WITHIN : ALL_ROWS,
     post: 'not masked',
   };
   const opened = opening
