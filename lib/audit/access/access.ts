@@ -3,6 +3,7 @@ import type { Action, Phase } from '../../common/decision';
 import type { BoundRegistry } from '../../policy/bind';
 import { type Applied, getPolicy, type SetAside } from '../../policy/get-policy';
 import type { Policy, Snippet, UserMatch } from '../../policy/policy';
+import { type SelectedDefault, selectDefaults } from '../../policy/select-defaults';
 import { type Probe, usesOf } from './probes';
 
 export const ACTIONS: readonly Action[] = ['read', 'insert', 'update', 'delete'];
@@ -30,8 +31,8 @@ export interface Access {
   readonly applied: readonly Applied[];
   readonly setAside: readonly SetAside[];
   readonly restrictions: readonly Restriction[];
-  /** For an insert: what the column gets if it is given no value. */
-  readonly defaults: readonly (readonly [Policy, Snippet])[];
+  /** For an insert: what its row gets in the columns that it gives no value, covered or not. */
+  readonly defaults: readonly SelectedDefault[];
 }
 
 export function accessOf(registry: BoundRegistry, action: Action, apis: readonly string[], probe: Probe): Access {
@@ -64,11 +65,7 @@ export function accessOf(registry: BoundRegistry, action: Action, apis: readonly
         })),
       );
     }),
-    defaults: (action === 'insert' ? applied : []).flatMap(({ bound }) =>
-      bound
-        .defaults(probe.table)
-        .flatMap(([column, value]) => (column === probe.column ? [[bound.policy, value] as const] : [])),
-    ),
+    defaults: action === 'insert' ? selectDefaults(registry, apis, probe.table, used.columns) : [],
   };
 }
 

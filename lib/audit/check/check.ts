@@ -5,12 +5,14 @@ import type { Database } from '../database/database';
 import { readLogs } from '../log/read-log';
 import { openAggregates } from './aggregates';
 import { impossibleApis } from './apis';
+import { looseBoundaryChecks } from './boundaries';
 import { idleReferences, looseComparisons, schemaProblems, unsuitedTables } from './conditions';
 import { cascades, crossingKeys } from './foreign-keys';
 import { unindexedFilters } from './indexes';
 import { inspect, type Inspection, type Target } from './inspect';
 import { linksOf } from './lineage';
 import { joinedNames, quotedAttributes, textualMatches } from './literals';
+import { maskedNeeds, revealingMasks } from './masks';
 import { sideDoors } from './side-doors';
 import { readStructure } from './structure';
 import { unmatched, type Warning, warningsOf } from './warnings';
@@ -43,6 +45,9 @@ export async function checkPolicies(file: string, target: Target, logs: readonly
     ...warningsOf(registry, bound).filter(({ kind }) => !partial || (kind !== 'uncovered' && kind !== 'idle-post')),
     ...unsuited.flatMap(({ isBoundary, problem }) => (isBoundary ? [] : [{ kind: 'everything' as const, ...problem }])),
     ...(planner ? [...looseComparisons(planner), ...idleReferences(planner)] : []),
+    ...(planner && !partial ? revealingMasks(planner) : []),
+    ...maskedNeeds(bound),
+    ...looseBoundaryChecks(registry),
     ...impossibleApis(registry),
     ...quotedAttributes(registry, (target.database?.engine ?? target.dialect?.language)?.syntax),
     ...(planner ? [] : joinedNames(registry)),

@@ -1,6 +1,6 @@
 import type { Action } from '../../common/decision';
 import type { BoundRegistry, Field } from '../../policy/bind';
-import { alternativesOf, type Policy, type Registry } from '../../policy/policy';
+import { alternativesOf, type Policy, type Registry, type Snippet } from '../../policy/policy';
 import { type Access, accessOf, type Restriction } from '../access/access';
 import { tokensOf } from './tokens';
 
@@ -13,16 +13,24 @@ export function accessTo(bound: BoundRegistry, action: Action, api: string | nul
 const wordsByPolicy = new WeakMap<Policy, string[]>();
 
 /** The tokens of a policy's body and of the named conditions that it uses. A `when` counts as its attributes. */
-export function wordsOf({ conditions }: Registry, policy: Policy): string[] {
+export function wordsOf(registry: Registry, policy: Policy): string[] {
   const known = wordsByPolicy.get(policy);
   if (known) return known;
   const { body } = policy;
   const alternatives = alternativesOf(policy);
-  const texts = new Set(
-    body.kind === 'where' ? [body.where.sql] : alternatives.flatMap(({ where }) => where?.sql ?? []),
-  );
-  const words = alternatives.flatMap(({ when = [] }) => when.map(({ path }) => `:user.${path.join('.')}`));
-  if (body.kind === 'handler') words.push(`${body.path}#${body.export}`);
+  const words = [
+    ...alternatives.flatMap(({ when = [] }) => when.map(({ path }) => `:user.${path.join('.')}`)),
+    ...(body.kind === 'handler' ? [`${body.path}#${body.export}`] : []),
+    ...wordsIn(registry, body.kind === 'where' ? [body.where] : alternatives.flatMap(({ where }) => where ?? [])),
+  ];
+  wordsByPolicy.set(policy, words);
+  return words;
+}
+
+/** The tokens of some SQL, and of the named conditions that it uses. */
+export function wordsIn({ conditions }: Registry, snippets: readonly Snippet[]): string[] {
+  const texts = new Set(snippets.map(({ sql }) => sql));
+  const words: string[] = [];
   for (const sql of texts) {
     const tokens = tokensOf(sql);
     for (const [index, { text, start, end }] of tokens.entries()) {
@@ -31,7 +39,6 @@ export function wordsOf({ conditions }: Registry, policy: Policy): string[] {
       if (named) texts.add(named.body.sql);
     }
   }
-  wordsByPolicy.set(policy, words);
   return words;
 }
 

@@ -3,7 +3,7 @@ import type { Table } from '../../catalog/table';
 import { groupBy, unique } from '../../common/collections';
 import type { Action } from '../../common/decision';
 import type { Problem } from '../../common/errors';
-import { bindRegistry, type BoundRegistry } from '../../policy/bind';
+import { bindRegistry, type BoundRegistry, names } from '../../policy/bind';
 import type { Policy, Registry } from '../../policy/policy';
 import { throwProblems } from '../../policy/registry';
 import { type Access, accessOf, ACTIONS, levelOf } from '../access/access';
@@ -13,7 +13,7 @@ import type { Change, Side } from './change';
 import { type Edit, editsOf } from './edits';
 import { Fingerprints } from './fingerprints';
 import type { Unseen } from './handlers';
-import { isRoute, type Reordering, reordering } from './order';
+import { isRoute, type Reordering, reorderings } from './order';
 import { extendsProbe, Statements } from './statements';
 import { judge, type Verdict } from './verdict';
 
@@ -40,7 +40,7 @@ interface Finding {
 
 interface Judging {
   readonly prints: Fingerprints;
-  readonly order?: Reordering;
+  readonly orders: readonly Reordering[];
   /** Whether the table is known well enough to prove that something is closed. */
   readonly certain: boolean;
 }
@@ -50,7 +50,7 @@ const ORDER: readonly Verdict[] = ['opened', 'changed', 'closed'];
 /** What each column has gained and lost under each API. Either file may name what the database no longer has, or not yet. */
 export function diffRegistries(before: Registry, after: Registry, database?: Catalog): Diff {
   const prints = new Fingerprints(before, after);
-  const order = reordering(before, after, prints);
+  const orders = reorderings(before, after, prints);
   const catalog = sketchCatalog([before, after], database);
   const ambiguous = database ? new Set<string>() : ambiguousTables(catalog);
   const isAmbiguous = (table: Table) => ambiguous.has(table.name.toLowerCase());
@@ -59,7 +59,7 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
     const pair: Pair = [bindRegistry(before, within, problems), bindRegistry(after, within, problems)];
     throwProblems(problems);
     return tables.flatMap((table) =>
-      ACTIONS.flatMap((action) => compareTable(pair, table, action, { prints, order, certain: !isAmbiguous(table) })),
+      ACTIONS.flatMap((action) => compareTable(pair, table, action, { prints, orders, certain: !isAmbiguous(table) })),
     );
   };
   const changes = compare(catalog, catalog.tables);
@@ -74,7 +74,7 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
   const { unseen } = prints.handlers;
   return {
     changes: sorted,
-    edits: editsOf(before, after, prints, sorted, order),
+    edits: editsOf(before, after, prints, sorted, orders),
     unseen,
     schemas: unique([...before.schemas, ...after.schemas]).filter(
       (name) => before.schemas.includes(name) !== after.schemas.includes(name),
@@ -89,11 +89,11 @@ export function diffRegistries(before: Registry, after: Registry, database?: Cat
   };
 }
 
-function compareTable(pair: Pair, table: Table, action: Action, { prints, order, certain }: Judging): Change[] {
+function compareTable(pair: Pair, table: Table, action: Action, { prints, orders, certain }: Judging): Change[] {
   const policies = policiesOn(pair, table).filter(({ policy }) => policy.actions.includes(action));
   if (policies.length === 0) return [];
   const columns = columnsToProbe(pair, table);
-  const isMoved = ({ policy }: { policy: Policy }) => order?.after.includes(policy) ?? false;
+  const isMoved = ({ policy }: { policy: Policy }) => orders.some(({ after }) => after.includes(policy));
   const statements = new Statements(table, columns, policies, action);
   const terms = new Map(policies.map((bound) => [bound, prints.whole(bound.policy)]));
   const termsUnder = (registry: BoundRegistry, apis: readonly string[]) =>
@@ -111,7 +111,10 @@ function compareTable(pair: Pair, table: Table, action: Action, { prints, order,
     for (const probe of statements.probes) {
       const [before, after] = [accessOf(pair[0], action, apis, probe), accessOf(pair[1], action, apis, probe)];
       if (probe.aggregates && !fits(before) && !fits(after)) continue;
-      const judged = judge(before, after, prints, after.restrictions.some(isMoved));
+      const judged = judge(before, after, prints, {
+        reordered: after.restrictions.some(isMoved),
+        handled: isHandled(pair[1], apis, probe),
+      });
       const verdict = judged === 'closed' && !(certain && statements.complete) ? 'changed' : judged;
       const says = (each: Finding) => each.verdict === verdict && extendsProbe(probe, each.probe);
       if (verdict && !found.some(says) && !known.some(says))
@@ -166,6 +169,14 @@ function gather(findings: readonly Finding[], label: (table: Table) => string) {
 function columnsOf({ table, column, aggregates, beside }: Probe): (string | null)[] {
   const fields = aggregates ? [...aggregates, ...beside.filter((field) => field.table === table)] : [{ column }];
   return unique(fields.map((field) => field.column?.name ?? null));
+}
+
+function isHandled(registry: BoundRegistry, apis: readonly string[], { table, column }: Probe): boolean {
+  return registry.naming(table).some((bound) => {
+    const { phase, body, apis: own } = bound.policy;
+    const runs = phase === 'post' && body.kind === 'handler' && (own?.some((api) => apis.includes(api)) ?? true);
+    return runs && column !== undefined && (bound.needs(table).includes(column) || names(bound, { table, column }));
+  });
 }
 
 function fits({ applied }: Access): boolean {

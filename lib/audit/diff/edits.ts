@@ -37,7 +37,7 @@ export function editsOf(
   after: Registry,
   prints: Fingerprints,
   changes: readonly Change[],
-  order: Reordering | undefined,
+  orders: readonly Reordering[],
 ): Edit[] {
   const all = [...before.policies, ...after.policies];
   const reach = (isEdited: (policy: Policy) => boolean, actions?: readonly Action[]) => {
@@ -83,9 +83,9 @@ export function editsOf(
     return [{ kind: 'file', name, how: 'edited', differences, reaches }];
   });
 
-  const moves = (order ? [order] : []).map((each): Edit => ({
+  const moves = orders.map((each): Edit => ({
     kind: 'order',
-    name: 'of post policies',
+    name: `of ${each.name}`,
     how: 'edited',
     differences: [{ key: 'order', before: [namesOf(each.before)], after: [namesOf(each.after)] }],
     reaches: reach((policy) => each.after.includes(policy), ['read']),

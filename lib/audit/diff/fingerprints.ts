@@ -5,7 +5,8 @@ import { Handlers } from './handlers';
 
 /** No dialect is known, so a string that looks like one counts too. */
 const NAMED = /:([A-Za-z_]\w*)/g;
-const FOLLOWED = /:(readable|updatable)\s*\(([^]*?)\)/g;
+/** Where anything but a name follows, such as a comment, it could be any table. */
+const FOLLOWED = /:(readable|updatable)\b(?:\s*\(((?:[\w\s.$]|"[^"]*"|`[^`]*`)*)\))?/g;
 
 /** Tells whether two policies have the same body, without running any handler: a pull request's code is not to be trusted. */
 export class Fingerprints {
@@ -60,7 +61,7 @@ export class Fingerprints {
         if (named) texts.set(`${name}(${named.parameters.join()})`, named.body.sql);
       }
     const all = [...texts.values()].join('\n');
-    const followed = [...all.matchAll(FOLLOWED)].map(([, kind, table = '']) => ({
+    const followed = [...all.matchAll(FOLLOWED)].map(([, kind, table]) => ({
       updates: kind === 'updatable',
       governing: policies.filter((each) => mayGovern(each, table, kind === 'updatable', all)),
     }));
@@ -108,16 +109,24 @@ function withoutLines(terms: unknown): string {
 }
 
 /** Whether a policy could apply to a followed table, going by the names in the SQL that follows it. */
-function mayGovern({ trigger, phase, actions }: Policy, followed: string, updates: boolean, sql: string): boolean {
+function mayGovern(
+  { trigger, phase, actions }: Policy,
+  followed: string | undefined,
+  updates: boolean,
+  sql: string,
+): boolean {
   const isUsed = (column: string) =>
-    /\*|\bnatural\b/i.test(sql) || mentions(sql, column) || mentions(sql.replace(FOLLOWED, ''), followed);
+    followed === undefined ||
+    /\*|\bnatural\b/i.test(sql) ||
+    mentions(sql, column) ||
+    mentions(sql.replace(FOLLOWED, ''), followed);
   return (
     phase === 'pre' &&
     trigger.kind !== 'aggregate' &&
     (actions.includes('read') || (updates && actions.includes('update'))) &&
     trigger.columns.some(
       ({ table, column }) =>
-        (table === undefined || mentions(followed, table)) && (column === undefined || isUsed(column)),
+        (table === undefined || mentions(followed ?? sql, table)) && (column === undefined || isUsed(column)),
     )
   );
 }

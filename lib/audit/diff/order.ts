@@ -1,18 +1,42 @@
 import type { Policy, Registry } from '../../policy/policy';
 import type { Fingerprints } from './fingerprints';
 
-/** The post policies that have changed places, in each file's order. */
+/** The policies of one kind that have changed places, in each file's order. */
 export interface Reordering {
+  readonly name: string;
   readonly before: readonly Policy[];
   readonly after: readonly Policy[];
 }
 
 export const isRoute = (api: string) => /^[A-Z-]+ [/*]/.test(api);
 
-/** Each post handler gets what the one before has left, whichever columns and tables they are about. */
-export function reordering(before: Registry, after: Registry, prints: Fingerprints): Reordering | undefined {
-  const posts = ({ policies }: Registry) =>
-    policies.filter(({ phase, body }) => phase === 'post' && body.kind === 'handler');
+/** Policies whose order matters. */
+interface Ordered {
+  readonly name: string;
+  readonly includes: (policy: Policy) => boolean;
+  readonly interact: (first: Policy, second: Policy) => boolean;
+}
+
+const ORDERED: readonly Ordered[] = [
+  // Each post handler gets what the one before has left, whichever columns and tables they are about.
+  {
+    name: 'post policies',
+    includes: ({ phase, body }) => phase === 'post' && body.kind === 'handler',
+    interact: () => true,
+  },
+  { name: 'masks', includes: ({ otherwise }) => otherwise !== undefined, interact: mayCompete },
+];
+
+export function reorderings(before: Registry, after: Registry, prints: Fingerprints): Reordering[] {
+  return ORDERED.flatMap((ordered) => reordering(ordered, before, after, prints) ?? []);
+}
+
+function reordering(
+  { name, includes, interact }: Ordered,
+  before: Registry,
+  after: Registry,
+  prints: Fingerprints,
+): Reordering | undefined {
   const tables = ({ trigger }: Policy) => [...new Set(trigger.columns.map(({ table }) => table))].sort();
   // A policy may be edited or renamed as it moves, so the likenesses get looser.
   const likenesses: ((policy: Policy) => unknown)[] = [
@@ -21,25 +45,41 @@ export function reordering(before: Registry, after: Registry, prints: Fingerprin
     (policy) => [prints.body(policy), tables(policy)],
     (policy) => [tables(policy), policy.name],
   ];
-  const left = new Set(posts(before));
+  const left = new Set(before.policies.filter(includes));
   const olds = new Map<Policy, Policy>();
   for (const likeness of likenesses) {
     const keys = new Map([...left].map((policy) => [policy, JSON.stringify(likeness(policy))]));
-    for (const policy of posts(after).filter((each) => !olds.has(each))) {
+    for (const policy of after.policies.filter((each) => includes(each) && !olds.has(each))) {
       const key = JSON.stringify(likeness(policy));
       const old = [...left].find((each) => keys.get(each) === key);
       if (old && left.delete(old)) olds.set(policy, old);
     }
   }
   const moved = [...olds].filter(([a, oldA]) =>
-    [...olds].some(([b, oldB]) => (a.index - b.index) * (oldA.index - oldB.index) < 0 && canMeet(a, b)),
+    [...olds].some(
+      ([b, oldB]) => (a.index - b.index) * (oldA.index - oldB.index) < 0 && canMeet(a, b) && interact(a, b),
+    ),
   );
   if (moved.length === 0) return undefined;
   const sorted = (policies: Policy[]) => policies.sort((a, b) => a.index - b.index);
-  return { before: sorted(moved.map(([, old]) => old)), after: sorted(moved.map(([policy]) => policy)) };
+  return { name, before: sorted(moved.map(([, old]) => old)), after: sorted(moved.map(([policy]) => policy)) };
 }
 
 /** A request has one route, and any names. */
 function canMeet({ apis: first }: Policy, { apis: second }: Policy): boolean {
   return !first || !second || first.some((a) => second.some((b) => a === b || !isRoute(a) || !isRoute(b)));
+}
+
+/** Whether two masks may show different things in one column. */
+function mayCompete(first: Policy, second: Policy): boolean {
+  const mayEqual = (a?: string, b?: string) =>
+    a === undefined || b === undefined || a.toLowerCase() === b.toLowerCase();
+  const overlap = first.trigger.columns.some((a) =>
+    second.trigger.columns.some((b) => mayEqual(a.table, b.table) && mayEqual(a.column, b.column)),
+  );
+  const shown = [first, second].flatMap(({ otherwise = [] }) =>
+    // A column that a map leaves out gets NULL.
+    otherwise.flatMap(({ column, value }) => (column ? [value?.sql, undefined] : [value?.sql])),
+  );
+  return overlap && new Set(shown).size > 1;
 }

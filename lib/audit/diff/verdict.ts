@@ -1,14 +1,27 @@
 import type { Policy, UserMatch } from '../../policy/policy';
 import { type Access, isDenied, levelOf, type Restriction } from '../access/access';
 import type { Fingerprints } from './fingerprints';
+import { shownBy } from './shown';
 
 export type Verdict = 'opened' | 'closed' | 'changed';
 
-/**
- * Which way access has gone, as far as that can be proved. Undefined if it is the same.
- * `reordered` says that one of its post policies has changed places with another.
- */
-export function judge(before: Access, after: Access, prints: Fingerprints, reordered: boolean): Verdict | undefined {
+/** What bears on a verdict, and does not show in the two accesses. */
+export interface Circumstances {
+  /** One of its post policies or masks has changed places with another. */
+  readonly reordered: boolean;
+  /** Some post handler is given the column. */
+  readonly handled: boolean;
+}
+
+type Mask = Extract<Restriction, { kind: 'mask' }>;
+
+/** Which way access has gone, as far as that can be proved. Undefined if it is the same. */
+export function judge(
+  before: Access,
+  after: Access,
+  prints: Fingerprints,
+  { reordered, handled }: Circumstances,
+): Verdict | undefined {
   const noLooser = holdsBack(after, before, prints);
   const noTighter = holdsBack(before, after, prints);
   if (!noLooser) return noTighter || isUnmasked(before, after, prints) ? 'opened' : 'changed';
@@ -16,8 +29,14 @@ export function judge(before: Access, after: Access, prints: Fingerprints, reord
   // A post handler can add rows and values as well as take them away, so a new one may undo any other restriction.
   const wasOpen = before.covered && before.restrictions.length === 0;
   if (!wasOpen && !isSubsequence(postHandlers(after, prints), postHandlers(before, prints))) return 'changed';
+  // A handler that is given a mask in place of a value may hide less.
+  if (handled && !isDenied(after) && !holdsBack(masksAlone(before), masksAlone(after), prints)) return 'changed';
   // A default lets in a row that would have failed, and settles what it holds.
-  const defaultsOf = ({ defaults }: Access) => defaults.map(([policy, value]) => prints.snippet(policy, value)).join();
+  const defaultsOf = ({ defaults }: Access) =>
+    defaults
+      .toSorted((a, b) => a.column.name.localeCompare(b.column.name))
+      .map(({ applied, column, value }) => `${column.name} ${prints.snippet(applied.bound.policy, value)}`)
+      .join();
   if (!isDenied(after) && defaultsOf(before) !== defaultsOf(after)) return 'changed';
   return noTighter ? undefined : 'closed';
 }
@@ -35,8 +54,37 @@ function holdsBack(strict: Access, other: Access, prints: Fingerprints): boolean
   if (isDenied(strict)) return true;
   return (
     other.covered &&
-    other.restrictions.every((wanted) => strict.restrictions.some((held) => implies(held, wanted, prints)))
+    other.restrictions.every((wanted) => strict.restrictions.some((held) => implies(held, wanted, prints))) &&
+    masksOf(strict).every((mask) => showsNoMore(mask, masksOf(strict), masksOf(other), prints))
   );
+}
+
+function masksOf({ restrictions }: Access): Mask[] {
+  return restrictions.filter((each) => each.kind === 'mask');
+}
+
+function masksAlone(access: Access): Access {
+  return { ...access, restrictions: masksOf(access) };
+}
+
+function otherwiseOf({ policy, otherwise }: Mask, prints: Fingerprints): string | undefined {
+  return otherwise && prints.snippet(policy, otherwise);
+}
+
+/**
+ * Of a column's masks the first that fails counts. This tells whether, wherever that is `mask` among its `fellows`, the
+ * `others` show the same, or the stored value from which it is made.
+ */
+function showsNoMore(mask: Mask, fellows: readonly Mask[], others: readonly Mask[], prints: Fingerprints): boolean {
+  const shown = shownBy(mask.otherwise, mask.column);
+  if (shown === 'constant') return true;
+  const earlier = fellows.slice(0, fellows.indexOf(mask));
+  for (const other of others.filter(({ column }) => column === mask.column)) {
+    if (implies(other, mask, prints)) return true;
+    const isAlike = otherwiseOf(other, prints) === otherwiseOf(mask, prints);
+    if (!isAlike && !earlier.some((each) => implies(each, other, prints))) return false;
+  }
+  return shown === 'own';
 }
 
 function implies(held: Restriction, wanted: Restriction, prints: Fingerprints): boolean {
@@ -50,8 +98,10 @@ function implies(held: Restriction, wanted: Restriction, prints: Fingerprints): 
     case 'references':
       return wanted.kind === 'references';
     case 'mask': {
-      const shown = ({ policy, otherwise }: typeof held) => otherwise && prints.snippet(policy, otherwise);
-      const isAlike = wanted.kind === 'mask' && wanted.column === held.column && shown(held) === shown(wanted);
+      const isAlike =
+        wanted.kind === 'mask' &&
+        wanted.column === held.column &&
+        otherwiseOf(held, prints) === otherwiseOf(wanted, prints);
       return isAlike && (wanted.aggregated === true || !held.aggregated) && passesNoMore(held, wanted, prints);
     }
     case 'group size':

@@ -155,11 +155,14 @@ function effectsOf({ covered, applied, restrictions, defaults }: Access, action:
       effect: unique(own.map(describeRestriction)).join('; '),
       unless: describeMatch(policy.unless),
     }));
-  const filled = defaults
-    .slice(0, 1)
-    .map(([{ name }, { sql }]) => ({ policy: name, effect: `the default is ${sql.trim()}` }));
-  // What a row must satisfy afterwards keeps no row from being updated.
-  const holding = restrictions.filter(({ kind }) => action !== 'update' || (kind !== 'check' && kind !== 'references'));
+  const filled = [...groupBy(defaults, ({ column }) => column).values()]
+    .flatMap((rivals) => rivals.slice(0, 1))
+    .map(({ applied: { bound }, column, value }) => ({
+      policy: bound.policy.name,
+      effect: `${column.name} defaults to ${value.sql.trim()}`,
+    }));
+  // A check keeps no row from being updated, and `references` nobody from writing.
+  const holding = restrictions.filter(({ kind }) => kind !== 'references' && (kind !== 'check' || action !== 'update'));
   const isFiltered = holding.some(({ kind, policy }) => kind !== 'post' && grants(policy));
   const opening = applied
     .map(({ bound }) => bound.policy)

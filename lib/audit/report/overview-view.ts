@@ -23,6 +23,7 @@ const BOUNDARY_TERMS = [
   'Or for',
   'Lets through',
   'Handler',
+  'Afterwards',
   'Tables',
   'Except',
   'Spares users whose',

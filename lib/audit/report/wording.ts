@@ -16,9 +16,11 @@ function spell({ when, where }: Alternative, condition = where): string {
   return condition ? `${who}, if ${condition.sql.trim()}` : who;
 }
 
+/** A description speaks of the rows that an alternative reaches, and not of a `check` that stands in for its `where`. */
 function whoGets(policy: Policy, conditionOf: (alternative: Alternative) => Snippet | undefined): string {
+  const described = (each: Alternative) => (conditionOf(each) === each.where ? each.description : undefined);
   return alternativesOf(policy)
-    .map((each) => each.description?.trim().replace(/\.$/, '') ?? spell(each, conditionOf(each)))
+    .map((each) => described(each)?.trim().replace(/\.$/, '') ?? spell(each, conditionOf(each)))
     .join('; ');
 }
 

@@ -4,6 +4,7 @@ import { EstrelaError, invalidPolicy } from '../../common/errors';
 import type { Registry } from '../../policy/policy';
 import { inspectRegistry, throwProblems } from '../../policy/registry';
 import { protectWith } from '../../protect';
+import { idleReferences } from '../check/conditions';
 import type { Database } from '../database/database';
 import { confine } from './confine';
 import { findGaps, type Gap } from './coverage';
@@ -21,6 +22,7 @@ export interface TestRun {
   /** The policies that held no case's user to anything. */
   readonly unexercised: readonly string[];
   readonly gaps: readonly Gap[];
+  readonly notes: readonly string[];
 }
 
 /** A protected instance on a sandbox. */
@@ -71,13 +73,20 @@ export function runTests(tests: TestFile, original: Database | undefined): Promi
       cases.push(await runCase(database, estrela, test));
     }
     const exercised = new Set(cases.flatMap((result) => result.applied));
+    const planner = await estrela.unrestricted('coverage', () => database.planner(registry));
     return {
       file: tests.file,
       policies: tests.policies,
       sandbox: description,
       cases,
       unexercised: registry.policies.map(({ name }) => name).filter((name) => !exercised.has(name)),
-      gaps: findGaps((await estrela.unrestricted('coverage', () => database.planner(registry))).bound, applied),
+      gaps: findGaps(planner.bound, applied),
+      notes: original
+        ? []
+        : idleReferences(planner).map(
+            ({ policy = '' }) =>
+              `"references" of ${policy} checked nothing. Declare the foreign keys under "tables", or give a database.`,
+          ),
     };
   });
 }

@@ -2,7 +2,7 @@ import type { CaseResult } from '../../audit/testing/run-case';
 import { runTests, type TestRun } from '../../audit/testing/run-tests';
 import { readTestFile } from '../../audit/testing/test-file';
 import { type DatabaseOptions, withTarget } from '../connection';
-import { type Answer, toJson } from '../output';
+import { type Answer, noteLines, toJson } from '../output';
 
 interface Options extends DatabaseOptions {
   readonly strict?: boolean;
@@ -25,12 +25,13 @@ export async function test(files: readonly string[], options: Options): Promise<
   };
 }
 
-function describeRun({ file, sandbox, cases, unexercised, gaps }: TestRun): string[] {
+function describeRun({ file, sandbox, cases, unexercised, gaps, notes }: TestRun): string[] {
   const failed = cases.filter((each) => !each.passed).length;
   return [
     ...cases.flatMap((each) => (each.passed ? [`ok    ${each.name}`] : describeFailure(file, each))),
     ...(unexercised.length > 0 ? [`No case exercised: ${unexercised.join(', ')}`] : []),
     ...gaps.map(({ policy, missing }) => `No case exercised, of ${policy}: ${missing.join(', ')}`),
+    ...noteLines(notes),
     `${file}: ${cases.length - failed} passed, ${failed} failed, on ${sandbox}.`,
   ];
 }

@@ -8,6 +8,7 @@ import { Chains } from './chains';
 import { compileCondition, type Condition, type Inputs } from './condition';
 import { findMarks } from './marks';
 import { Expansion, InNamedCondition } from './named';
+import { refuseAggregates } from './single-row';
 import { describeFault } from './syntax-problems';
 
 type Compiled = { readonly condition: Condition } | { readonly problem: Problem; readonly cause: unknown };
@@ -123,6 +124,7 @@ export class FileConditions {
       const placeholder = condition.parsed.parameters.find((token) => token.kind === 'placeholder');
       if (placeholder)
         throw new Unsupported('a placeholder', placeholder.start, 'A condition takes its values as :user.x and :api.');
+      refuseAggregates(condition);
       return { condition: { ...condition, origins: expansion.origins } };
     } catch (error) {
       const named = error instanceof InNamedCondition ? error : undefined;

@@ -1,6 +1,7 @@
 import type { Column } from '../../catalog/table';
-import { type Applied, getPolicy } from '../../policy/get-policy';
+import type { Applied } from '../../policy/get-policy';
 import type { Policy } from '../../policy/policy';
+import { selectDefaults } from '../../policy/select-defaults';
 import type { Analysis } from '../../sql/analysis';
 import { attributeAt } from '../conditions/render';
 import { Edits } from '../edits';
@@ -21,35 +22,24 @@ export function placeOf(write: number, column: Column): string {
   return `${write} ${column.name}`;
 }
 
-/** The defaults of the policies that would apply if each insert named those columns too, in file order. */
+/** The defaults for each insert of a statement. */
 export function defaultsOf({ writes }: Analysis, { bound: registry, conditions, apis }: Lookup): Default[] {
   return writes.flatMap(({ node, targets: [target] }, write) => {
     if (node.kind !== 'insert' || !target) return [];
     const { table } = target.ref;
-    const candidates = registry.naming(table).flatMap((bound) => bound.defaults(table).map(([column]) => column));
-    if (candidates.length === 0) return [];
-    const uses = [{ table, columns: new Set([...target.columns, ...candidates]) }];
-    const { applied, setAside } = getPolicy(registry, { phase: 'pre', action: 'insert', apis, uses });
-    return applied.flatMap((entry) =>
-      entry.bound.defaults(table).flatMap(([column, snippet]) => {
-        const { bound } = entry;
-        if (setAside.some((each) => each.bound === bound && each.fields.some((field) => field.column === column)))
-          return [];
-        const { policy } = bound;
-        const condition = conditions.get(policy, snippet, table, column);
-        const edits = new Edits(condition.text);
-        for (const token of condition.parsed.parameters)
-          edits.replace(token, [attributeAt(token, condition, conditions.engine)]);
-        return [
-          {
-            write,
-            policy,
-            applied: entry,
-            column,
-            value: edits.render(condition.parsed.tree).filter((part) => part !== ''),
-          },
-        ];
-      }),
-    );
+    return selectDefaults(registry, apis, table, target.columns).map(({ applied, column, value }) => {
+      const { policy } = applied.bound;
+      const condition = conditions.get(policy, value, table, column);
+      const edits = new Edits(condition.text);
+      for (const token of condition.parsed.parameters)
+        edits.replace(token, [attributeAt(token, condition, conditions.engine)]);
+      return {
+        write,
+        policy,
+        applied,
+        column,
+        value: edits.render(condition.parsed.tree).filter((part) => part !== ''),
+      };
+    });
   });
 }
