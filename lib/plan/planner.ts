@@ -152,6 +152,12 @@ export class Planner {
     return plan;
   }
 
+  /** For a planner that has been replaced. Its statements would keep it and its catalog alive until the cache is full. */
+  forgetStatements(): void {
+    const { native, knex } = this.statements;
+    for (const cached of [...native.values(), ...knex.values()]) this.cache.delete(cached);
+  }
+
   /** Lists of any length share one entry of the cache. */
   private analyse(original: Statement): { cached: CachedStatement; bindings: readonly unknown[] } {
     const { engine, limits } = this.inputs;

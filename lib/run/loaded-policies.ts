@@ -17,7 +17,10 @@ export class LoadedPolicies {
   /** Missing until they have loaded. */
   handlers?: Handlers;
   /** By the settings of a connection, and the schemas that a statement names beside those. */
-  readonly planners = new LRUCache<string, Planner>({ max: MOST_PLANNERS });
+  readonly planners = new LRUCache<string, Planner>({
+    max: MOST_PLANNERS,
+    dispose: (planner) => planner.forgetStatements(),
+  });
   readonly statements: StatementCache;
   /** Those schemas, for each SQL text that has been found to name any. */
   readonly extraSchemas: LRUCache<string, readonly string[]>;
