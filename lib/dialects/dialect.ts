@@ -143,8 +143,8 @@ export type Capability =
   | 'immediate-foreign-keys'
   /** A `bit` column keeps its type in an expression only if that is stored before it is sent. */
   | 'faulty-bit-expressions'
-  /** Before `not in (select …)`, a merged table's expression is not always NULL where an outer join found no row. */
-  | 'faulty-in-operands'
+  /** In `min` and `max`, and before `not in (select …)`, a merged table's expression is not always NULL where an outer join found no row. */
+  | 'faulty-outer-expressions'
   /** Merged into the empty side of an outer join, a derived table can give its expressions' values in place of NULL. */
   | 'faulty-outer-merges'
   /** In a merge, the `on` of a subquery finds the row's columns only from inside one more select. */

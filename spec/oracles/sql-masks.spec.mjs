@@ -82,6 +82,16 @@ onEach(
         expect((await guardedly(stored)({ sql: each })).rows).to.eql([]);
     });
 
+    for (const sql of [
+      'select max(a.m) as m from b left join a on b.id = a.id and a.id = 0',
+      'select min(b.n) as n from c left join b on c.id = b.id where c.id > c.n + 1 - 1',
+      'select max(x.m) as m from b left join (select a.* from a cross join c where a.id = 0) as x on b.id = x.id',
+      'select c.id, min(b.n) as n, max(b.t) as t, sum(b.n) as s from c left join b on c.id = b.id group by c.id',
+    ])
+      it(`are NULL in ${sql}`, async () => {
+        expect(await likeCopy(stored)({ sql })).to.equal('rows');
+      });
+
     it('raise no error on a stored value or a hidden row, wherever an expression stands', async () => {
       const share = await forAll(300, (dice) => generateHazardousRead(dice, engine), likeCopy(poisoned));
       expectNoRefusals(share);

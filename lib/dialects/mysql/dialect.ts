@@ -46,7 +46,7 @@ async function connect(ask: Ask): Promise<Engine> {
     'lenient-dates',
     major > 0 ? 'faulty-merge-joins' : 'uncorrelated-merges',
     'faulty-bit-expressions',
-    'faulty-in-operands',
+    'faulty-outer-expressions',
     'immediate-foreign-keys',
     'sequential-assignments',
     'faulty-sorted-updates',

@@ -2,7 +2,7 @@ import { qualifiedName } from '../../dialects/dialect';
 import type { TableRef } from '../../sql/analysis';
 import { type Clause, type JoinNode, lastName } from '../../sql/tree';
 import { addConditions } from '../edits';
-import { maskedValue, type TableMasks } from '../masks/masked-value';
+import { hasOuterJoin, maskedValue, type TableMasks, witnessesOf } from '../masks/masked-value';
 import { joinParts, type Part, sql } from '../template';
 import { compose, conjunctionOf, editsOf, textOf } from './compose';
 import type { Condition, Filter, Inputs } from './condition';
@@ -35,11 +35,12 @@ export function follow(condition: Condition, tables: readonly FollowedRows[], in
     edits.replace({ start: mark.start, end: path.start }, [' ']);
     edits.replace({ start: path.end, end: mark.end }, [' ']);
     if (isDerived) {
+      const [witness] = hasOuterJoin(condition.analysis) ? witnessesOf(table, inputs.catalog) : [];
       const columns = [
         ...(ref.starred ? table.columns.filter(({ hidden }) => !hidden) : useOf(condition, ref).columns),
       ].map(
         (column) =>
-          sql`${maskedValue(column, masks, { qualifier: naming.qualifier, text, compared: true }, engine)} as ${engine.quote(column.name)}`,
+          sql`${maskedValue(column, masks, { qualifier: naming.qualifier, text, compared: true, witness }, engine)} as ${engine.quote(column.name)}`,
       );
       const list = columns.length > 0 ? joinParts(columns, ', ') : ['1'];
       const from = `${qualifiedName(engine, table)} as ${naming.qualifier}`;

@@ -1,6 +1,8 @@
-import type { Column } from '../../catalog/table';
+import type { Catalog } from '../../catalog/catalog';
+import type { Column, Table } from '../../catalog/table';
 import type { Engine } from '../../dialects/dialect';
 import type { Policy } from '../../policy/policy';
+import type { Analysis } from '../../sql/analysis';
 import { conjunctionOf } from '../conditions/compose';
 import { columnsRead, type Filter } from '../conditions/condition';
 import { type Part, sql } from '../template';
@@ -24,6 +26,8 @@ interface Place {
   readonly text: (filter: Filter) => Part[];
   /** The statement does more with the value than select it. */
   readonly compared: boolean;
+  /** An outer join may leave the row empty: a column that is NULL only then. */
+  readonly witness?: Column;
 }
 
 /** The columns of the row that a column's masks read. */
@@ -31,6 +35,18 @@ export function columnsReadBy(masks: readonly Mask[]): Column[] {
   return masks
     .flatMap(({ filter, otherwise }) => [filter.condition, otherwise?.condition])
     .flatMap((condition) => (condition ? columnsRead(condition, condition.parsed.tree) : []));
+}
+
+/** The columns that are NULL in no stored row, the key first. A view's constraints are only inferred. */
+export function witnessesOf(table: Table, catalog: Catalog): Column[] {
+  if (table.kind === 'view') return [];
+  const solid = table.columns.filter((column) => !column.nullable && !column.hidden && !column.fallible);
+  return [...solid.filter((column) => catalog.identity(table)?.includes(column)), ...solid];
+}
+
+/** Whether an outer join, here or further out, could leave some table's row empty. */
+export function hasOuterJoin({ blocks }: Analysis): boolean {
+  return blocks.some(({ relations }) => relations.some(({ optional }) => optional));
 }
 
 /** What a mask shows, as the column would hold it. */
@@ -43,15 +59,18 @@ export function shownValue(column: Column, otherwise: Filter, text: Place['text'
 export function maskedValue(
   column: Column,
   masks: TableMasks,
-  { qualifier, text, compared }: Place,
+  { qualifier, text, compared, witness }: Place,
   engine: Engine,
 ): Part[] {
   const stored = `${qualifier}.${engine.quote(column.name)}`;
   const own = masks.get(column) ?? [];
+  const proof =
+    witness && engine.capabilities.has('faulty-outer-expressions') && `${qualifier}.${engine.quote(witness.name)}`;
+  const otherRows = proof ? ` when ${proof} is not null then ` : ' else ';
   const value = own.reduceRight<Part[]>(
     (rest, mask) => {
       // Beside an `else null`, MariaDB makes a decimal of an unsigned number.
-      const shown = mask.otherwise ? sql` else ${shownValue(column, mask.otherwise, text, engine)}` : [];
+      const shown = mask.otherwise ? sql`${otherRows}${shownValue(column, mask.otherwise, text, engine)}` : [];
       return sql`case when ${conjunctionOf([mask.filter], text)} then ${rest}${shown} end`;
     },
     [stored],

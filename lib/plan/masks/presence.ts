@@ -4,6 +4,7 @@ import type { TableRef } from '../../sql/analysis';
 import type { Rewriter } from '../rewriter';
 import { type Appearance, appearancesOf, unreachable } from './appearances';
 import { ExtraColumns } from '../extra-columns';
+import { witnessesOf } from './masked-value';
 
 /**
  * A post handler is not given the empty side of an outer join, so a row that is taken for one goes out unmasked. Values
@@ -11,15 +12,8 @@ import { ExtraColumns } from '../extra-columns';
  * it, in a column of its own.
  */
 
-/** The columns that are NULL in no stored row, the key first. A view's constraints are only inferred. */
-function witnessesOf(rewriter: Rewriter, ref: TableRef): Column[] {
-  const { catalog } = rewriter;
-  const { table } = ref;
-  if (table.kind === 'view') return [];
-  const solid = table.columns.filter(
-    (column) => !column.nullable && !column.hidden && !column.fallible && !rewriter.isMasked(ref, column),
-  );
-  return [...solid.filter((column) => catalog.identity(table)?.includes(column)), ...solid];
+function unmaskedWitnesses(rewriter: Rewriter, ref: TableRef): Column[] {
+  return witnessesOf(ref.table, rewriter.catalog).filter((column) => !rewriter.isMasked(ref, column));
 }
 
 /** The references that have no such column, and have to become derived tables with a constant one. */
@@ -28,7 +22,7 @@ export function tablesToMark(rewriter: Rewriter, applied: readonly Applied[]): S
   for (const entry of applied) {
     for (const appearance of appearancesOf(rewriter.analysis, entry)) {
       const { ref } = appearance;
-      if (!ref.optional || witnessesOf(rewriter, ref).length > 0) continue;
+      if (!ref.optional || unmaskedWitnesses(rewriter, ref).length > 0) continue;
       if (!new ExtraColumns(rewriter).canWidenTable(ref)) throw untellable(entry, appearance);
       marked.add(ref);
     }
@@ -45,7 +39,7 @@ export function addAbsenceColumn(
   entry: Applied,
 ): string {
   const { ref } = appearance;
-  const witnesses = witnessesOf(rewriter, ref);
+  const witnesses = unmaskedWitnesses(rewriter, ref);
   const free = extra.canAdd(appearance);
   // Where rows are merged, only a column that is selected anyway leaves the groups as they are.
   const witness = free ? witnesses[0] : witnesses.find((column) => selected.includes(column));

@@ -1,9 +1,10 @@
 import { type Column, visibleColumns } from '../../catalog/table';
-import { sameColumn, type TableRef } from '../../sql/analysis';
+import { isAggregated, sameColumn, type TableRef } from '../../sql/analysis';
 import type { Hazards } from '../../sql/hazards/hazards';
 import { Unsupported } from '../../sql/refusal';
 import { type ColumnNode, conjuncts, type Expression, isOperation, lastName, type Span } from '../../sql/tree';
 import { Rank } from '../edits';
+import { hasOuterJoin, witnessesOf } from '../masks/masked-value';
 import { isAggregatedAsStored, valueAt } from '../masks/substitution';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql } from '../template';
@@ -38,7 +39,7 @@ export function derive(
   const masked = [...(rewriter.masks.get(ref)?.keys() ?? [])];
   const fenced =
     hazards !== undefined ||
-    (ref.optional && losesNulls(rewriter) && showsOtherValues(rewriter, ref)) ||
+    (losesNulls(rewriter, ref) && showsOtherValues(rewriter, ref)) ||
     (engine.capabilities.has('faulty-bit-expressions') && masked.some(({ typeName }) => typeName === 'bit'));
   const { node, block, table } = ref;
   const name = rewriter.placement(ref).qualifier;
@@ -94,11 +95,12 @@ export function derive(
 }
 
 /** Whether a merged table's expression may keep its value in a row that an outer join did not find. */
-function losesNulls({ engine: { capabilities }, analysis }: Rewriter): boolean {
-  return (
-    capabilities.has('faulty-outer-merges') ||
-    (capabilities.has('faulty-in-operands') && analysis.subqueries.some(({ use }) => use === 'set'))
-  );
+function losesNulls({ engine: { capabilities }, analysis, catalog }: Rewriter, ref: TableRef): boolean {
+  if (ref.optional && capabilities.has('faulty-outer-merges')) return true;
+  // With a witness the mask itself is NULL there.
+  if (!capabilities.has('faulty-outer-expressions') || witnessesOf(ref.table, catalog).length > 0) return false;
+  const mayBeEmpty = ref.optional || (ref.block !== analysis.top && hasOuterJoin(analysis));
+  return mayBeEmpty && (analysis.blocks.some(isAggregated) || analysis.subqueries.some(({ use }) => use === 'set'));
 }
 
 function showsOtherValues({ masks }: Rewriter, ref: TableRef): boolean {
