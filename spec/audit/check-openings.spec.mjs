@@ -6,7 +6,10 @@ import { estrela, exits, fileOf, folderOf } from './command.mjs';
 const ALL = ['read', 'insert', 'update', 'delete'];
 const TENANT = 'org = :user.org';
 const check = (policies, url, more) =>
-  estrela(['check', '--json'], { cwd: folderOf({ 'policies.yaml': fileOf(policies, more) }), url });
+  estrela(['check', '--json'], {
+    cwd: folderOf({ 'policies.yaml': fileOf(policies, more), 'h.mjs': 'export default () => {};' }),
+    url,
+  });
 const warned = async (...args) => {
   const { warnings, notes } = (await exits(check(...args), 0)).json;
   expect(notes.join()).not.to.include('view');
@@ -24,6 +27,26 @@ describe('estrela check, of files that open more than they seem to', () => {
       { name: 'repeats', aggregate: 'max(c.pay)', by: 'id', where: 'owner = :user.id' },
     ]);
     expect([by('aggregate-replaces'), by('aggregate-by-key')]).to.eql([['wide'], ['wide']]);
+  });
+
+  it('warns of a boundary whose check drops its tenant, and of a handler that needs a masked column', async () => {
+    const boundary = (name, keys) => ({ name, fields: `${name}.*`, always: true, where: ':ours', ...keys });
+    const post = (name, needs) => ({ name, phase: 'post', fields: 'u.pay', needs, handler: './h.mjs' });
+    const { by } = await warned(
+      [
+        boundary('drops', { check: 'n > 0' }),
+        boundary('repeats', { check: ':ours and n > 0' }),
+        boundary('keeps', { actions: 'update', check: 'org = :old.org' }),
+        boundary('deletes', { where: 'gone is null', check: '1 = 1' }),
+        { fields: 'u.*', allow: true },
+        { fields: 'u.role', allow: false, otherwise: null },
+        post('masked', 'role'),
+        post('plain', 'id'),
+      ],
+      undefined,
+      { conditions: { ours: TENANT } },
+    );
+    expect([by('boundary-check'), by('masked-need')]).to.eql([['drops'], ['masked']]);
   });
 
   it('warns of APIs that miss their route', async () => {

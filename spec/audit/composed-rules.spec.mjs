@@ -35,6 +35,18 @@ onEach(
       );
     });
 
+    it('warn of a mask that shows a column which is less open than its own', async () => {
+      const mask = (column, otherwise) => ({ name: column, fields: `projects.${column}`, allow: false, otherwise });
+      const open = {
+        fields: ['id', 'name', 'org_id', 'budget', 'is_public'].map((name) => `projects.${name}`),
+        allow: true,
+      };
+      const policies = [open, mask('budget', 'budget - id'), mask('org_id', 'lead_id'), mask('is_public', 'budget')];
+      const { json } = await exits(run(project(policies), 'check', '--json'), 0);
+      const warned = json.warnings.filter(({ kind }) => kind === 'open-mask');
+      expect(warned.map(({ policy }) => policy)).to.eql(['org_id', 'is_public']);
+    });
+
     it('explain the boundary, the alternatives, the mask and the followed table', async () => {
       const explain = (sql) => run(project(POLICIES), 'explain', '--user', JSON.stringify(MEMBER), sql);
       await exits(
@@ -128,6 +140,15 @@ describe('the report of composed rules', () => {
     ]);
   });
 
+  it('names every default of an insert, and the check that an alternative has for it', async () => {
+    const anyOf = [{ description: 'the lead', where: 'lead = :user.id', check: 'n < 9' }];
+    const cwd = project([{ name: 'add', fields: 't.n', actions: 'insert', anyOf, defaults: { role: "'viewer'" } }]);
+    const { json } = await exits(estrela(['report', '--json'], { cwd }), 0);
+    const { rows } = json.grids.find(({ action }) => action === 'insert');
+    const [{ rules }] = rows.find(({ columns }) => columns.includes('n')).cells;
+    expect(rules[0].effects.map(({ effect }) => effect)).to.eql(['anyone, if n < 9', "role defaults to 'viewer'"]);
+  });
+
   it('warns that anyone may update, whatever the rows must satisfy afterwards', async () => {
     const open = (table, action, more) => ({
       name: table,
@@ -144,5 +165,19 @@ describe('the report of composed rules', () => {
     ]);
     const { stdout } = await estrela(['report'], { cwd });
     expect(stdout.replaceAll(/<[^>]*>/g, '')).to.match(/Anyone may write: checked, referring\b(?!,)/);
+  });
+});
+
+describe('a policy test without a database', () => {
+  it('says when references had no foreign key to go by', async () => {
+    const cases = [{ name: 'adds', user: MEMBER, sql: 'insert into notes (id, up) values (1, null)', count: 1 }];
+    const run = async (up) => {
+      const tests = { version: 1, tables: { notes: { id: 'integer primary key', up } }, cases };
+      const policies = [{ ...EVERYTHING, references: 'readable' }];
+      const cwd = folderOf({ 'policies.yaml': fileOf(policies), 'policies.test.yaml': tests });
+      return (await exits(estrela(['test'], { cwd }), 0)).stdout;
+    };
+    expect(await run('integer')).to.include('"references" of everything checked nothing');
+    expect(await run('integer references notes')).not.to.include('checked nothing');
   });
 });

@@ -50,6 +50,27 @@ describe('estrela diff', () => {
     expect(MANUAL).to.include(stdout.replace(/^note: .*\n/gm, ''));
   });
 
+  it('names masks that have changed places, and lets those of other columns move', async () => {
+    const mask = (name, column, otherwise) => ({ name, fields: `t.${column}`, where: `${name} > 0`, otherwise });
+    const [open, hide, round, other] = [
+      { name: 'open', fields: 't.*', allow: true },
+      mask('hide', 'a', null),
+      mask('round', 'a', 'a % 10'),
+      mask('other', 'b', 0),
+    ];
+    const from = (...after) =>
+      compare({ 'p.yaml': fileOf([open, hide, round, other]) }, { 'p.yaml': fileOf([open, ...after]) });
+    await exits(from(round, hide, other), 1, 'order of masks', '+ order: round, hide\nopened   read t: a');
+    await exits(from(other, hide, round), 0, '0 opened, 0 changed, 0 closed');
+  });
+
+  for (const followed of [':readable /* x */ (p)', ':readable(/* (x) */ p)', ':readable("p")'])
+    it(`follows the table in ${followed}`, async () => {
+      const child = { fields: 'c.*', where: `up not in (select id from ${followed})` };
+      const side = (...parents) => ({ 'p.yaml': fileOf([child, { fields: 'p.*', allow: true }, ...parents]) });
+      await exits(compare(side(), side({ fields: 'p.*', where: 'a > 0' })), 1, 'changed  read c');
+    });
+
   it('prints each edit once, old and new, with what it reaches', async () => {
     const side = (n) => ({
       'p.yaml': fileOf(

@@ -7,7 +7,7 @@ import { estrela, fileOf, folderOf } from './command.mjs';
 
 /** Random edits of random policies, with enforcement itself as the judge of what they open. */
 const SEED = Number(process.env.ESTRELA_SEED ?? 1);
-const TABLES = 60;
+const TABLES = 80;
 
 const column = fc.constantFrom('T.a', 'T.b', 'T.c');
 const columns = (minLength) => fc.uniqueArray(column, { minLength, maxLength: minLength + 1 });
@@ -22,6 +22,8 @@ const body = fc.constantFrom(
   { allow: false },
   { where: 'id < 3' },
   { where: 'id > 1' },
+  { anyOf: [{ where: 'id < 3' }, { when: { 'user.role': 1 } }] },
+  { anyOf: [{ where: 'id < 3' }, { where: 'id > 1' }] },
 );
 const trigger = fc.oneof(
   fc.constant({ fields: 'T.*' }),
@@ -41,7 +43,18 @@ const write = fc.constantFrom(
   { actions: ['update', 'delete', 'insert'] },
   { actions: ['update', 'insert'], check: 'id <> 2' },
 );
+const mask = merged(
+  fc.record({ fields: fc.constantFrom('T.a', 'T.a', 'T.c'), otherwise: fc.constantFrom(null, 'a % 3', 'c % 3', 'b') }),
+  fc.constantFrom({ allow: false }, { where: 'id < 3' }, { where: 'id > 1' }),
+);
+const boundary = fc.record({
+  always: fc.constant(true),
+  fields: fc.constant('T.*'),
+  where: fc.constantFrom('id < 4', 'id > 1'),
+});
 const policy = fc.oneof(
+  { weight: 3, arbitrary: merged(mask, scope) },
+  { weight: 1, arbitrary: boundary },
   { weight: 4, arbitrary: merged(trigger, body, scope) },
   { weight: 2, arbitrary: merged(aggregate, body, scope) },
   { weight: 2, arbitrary: merged(post, scope) },
@@ -80,6 +93,7 @@ async function reach(policies) {
     await knex.raw(`insert into t${index} values (1, 1, 1, 1), (2, 2, 1, 1), (3, 4, 2, 2), (4, 8, 2, 4)`);
   }
   const guard = protect(knex, { policies });
+  await guard.ready();
   const amount = (result) => result.changes ?? result.flatMap(Object.values).reduce((sum, value) => sum + value, 0);
   const trx = await knex.transaction();
   const reached = [];
