@@ -83,7 +83,7 @@ export class Enforcer implements Instance {
       await this.announceUnchecked(request);
       await connection.send(statement);
     } else await runStatement(request);
-    const found = new Set(connection.result.rows.map(({ n }) => Number(n)));
+    const found = new Set(connection.result.rows.flatMap((row) => Object.values(row).map(Number)));
     return asking.keys.filter((_, index) => found.has(numbers[index] ?? NaN));
   }
 

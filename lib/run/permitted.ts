@@ -1,5 +1,7 @@
 import { type Column, type Table, visibleColumns } from '../catalog/table';
+import { groupBy } from '../common/collections';
 import { EstrelaError, printable } from '../common/errors';
+import { isDate } from '../common/kinds';
 import { didYouMean } from '../common/suggest';
 import { type Engine, qualifiedName } from '../dialects/dialect';
 import { withPlaceholders } from '../plan/conditions/compose';
@@ -21,15 +23,17 @@ export interface Asking {
 }
 
 export interface Lookup {
-  /** It selects a number `n` for each row that it finds. */
+  /** For each row that it finds, it selects the numbers of the keys that mean it. */
   readonly statement: Statement;
   readonly question: Question;
-  /** That number, for each of the given keys. */
+  /** Such a number, for each of the given keys. */
   readonly numbers: readonly number[];
 }
 
 /** Each is bound twice, and SQLite takes 32,766 bindings. */
 const MOST_VALUES = 10_000;
+/** Each takes a column of the select. */
+const MOST_SPELLINGS = 100;
 
 export async function planLookup(request: Request, { action, table: name, keys, columns }: Asking): Promise<Lookup> {
   const [
@@ -97,6 +101,24 @@ function valuesOf(given: unknown, key: readonly Column[]): unknown[] {
   );
 }
 
+/** Equal for values that some type or collation may take for the same, such as `'01'` and `1`, or `'É'` and `'e'`. */
+function likenessOf(value: unknown): string {
+  const text = String(isDate(value) ? value.getTime() : value);
+  if (Number.isFinite(Number(text))) return String(Number(text));
+  return text
+    .normalize('NFKD')
+    .toUpperCase()
+    .replace(/[^\p{L}\p{N}]/gu, '');
+}
+
+/** A `case` finds one key for a row, so the keys are dealt into lists in which no two are alike. */
+function apart(tuples: readonly (readonly unknown[])[]): number[][] {
+  const lists: number[][] = [];
+  for (const alike of groupBy([...tuples.entries()], ([, tuple]) => tuple.map(likenessOf).join()).values())
+    for (const [place, [row]] of alike.entries()) (lists[place % MOST_SPELLINGS] ??= []).push(row);
+  return lists;
+}
+
 /** The engine says which key a row answers to, since only it knows which values are equal. */
 function selectOf(
   table: Table,
@@ -109,12 +131,13 @@ function selectOf(
   const value = (row: number, place: number): Part[] => [
     { kind: 'binding', source: 0, index: row * key.length + place },
   ];
-  const arms = tuples.map(
-    (_, row) =>
-      sql`when ${joinParts(
-        names.map((name, place) => sql`${name} = ${value(row, place)}`),
-        ' and ',
-      )} then ${String(row)}`,
+  const armOf = (row: number) =>
+    sql`when ${joinParts(
+      names.map((name, place) => sql`${name} = ${value(row, place)}`),
+      ' and ',
+    )} then ${String(row)}`;
+  const cases = apart(tuples).map(
+    (rows, place) => sql`case ${joinParts(rows.map(armOf), ' ')} else -1 end as n${String(place)}`,
   );
   const lists = names.map(
     (name, place) =>
@@ -124,7 +147,7 @@ function selectOf(
       )})`,
   );
   const { text, holes } = withPlaceholders(
-    sql`select case ${joinParts(arms, ' ')} else -1 end as n from ${qualifiedName(engine, table)} where ${joinParts(lists, ' and ')}${engine.allRows}`,
+    sql`select ${joinParts(cases, ', ')} from ${qualifiedName(engine, table)} where ${joinParts(lists, ' and ')}${engine.allRows}`,
     engine,
   );
   return {

@@ -103,6 +103,16 @@ onEach('a mask in SQL', (engine) => {
     expect(await joined).to.eql(Array(3).fill({ id: null, name: '?' }));
   });
 
+  it('is NULL in the empty row of an outer join, also in a table without a key', async () => {
+    await runAll(world.plain, 'create table loose (a int, v int)', 'insert into loose values (7, 1), (8, 2)');
+    const { as } = world.guard([EVERYTHING, { fields: 'loose.v', where: 'a = :user.id', otherwise: 5 }]);
+    for (const from of ['loose', '(select * from loose)']) {
+      const join = `from plans left join ${from} as x on x.a = plans.id`;
+      expect(await as(LEAD, `select max(x.v) as v ${join}`)).to.eql([{ v: null }]);
+      expect(await as(LEAD, `select x.v ${join} where x.v not in (select id from projects)`)).to.eql([]);
+    }
+  });
+
   it('holds in what a write reads and returns', async () => {
     const db = guard().db(LEAD);
     expect(await db('projects').where('budget', '>', 0).update({ is_public: 7 })).to.equal(1);
@@ -155,6 +165,22 @@ onEach('a mask in SQL', (engine) => {
       expect(await stored()).to.eql([row.budget, 200, 5, 800]);
     });
   }
+
+  it('takes an aggregate only over a table of its own', async () => {
+    const mask = (keys) =>
+      world
+        .guard([EVERYTHING, { ...BUDGETS, ...keys }])
+        .db(MEMBER)('projects')
+        .pluck('budget');
+    for (const keys of [
+      { otherwise: 'avg(budget)' },
+      { otherwise: 'max(budget) over ()' },
+      { otherwise: '(select max(projects.budget) from plans)' },
+      { where: 'count(*) > 9' },
+    ])
+      await refusal(mask(keys), 'INVALID_POLICY', 'an aggregate or a window');
+    expect(await mask({ otherwise: '(select max(p.budget) from projects p)' })).to.eql([800, 800, 800, 800]);
+  });
 
   it('keeps an upsert from finding a row by it', async () => {
     const { db } = guard({ ...BUDGETS, name: 'names', fields: 'projects.name' });
@@ -276,4 +302,45 @@ onEach('a masked column', (engine) => {
       await world.plain(`t${index}`).update({ n: 0 });
     });
   }
+});
+
+/** A type, a value of it, and a mask that JavaScript cannot hold as the database does. */
+const INEXACT = {
+  sqlite: [['real', '1.1', 'v / 3']],
+  mariadb: [
+    ['datetime(6)', "'2020-03-04 10:11:12.123956'", 'v - interval 1 year'],
+    ['float', '1.1', 'v / 3'],
+  ],
+  postgres: [
+    ['timestamptz', "'2020-03-04 10:11:12.123956'", "v - interval '1 year'"],
+    ['timestamp', "'2020-03-04 10:11:12.123956'", "v - interval '1 year'"],
+    ['real', '1.1', 'v / 3'],
+  ],
+};
+
+onEach('a mask that loses digits on its way', (engine) => {
+  const world = useWorld(engine);
+  for (const [index, [type, value, otherwise]] of INEXACT[engine.kind].entries())
+    it(`is not stored in a ${type} by saving a fetched row whole`, async () => {
+      const table = `t${index}`;
+      await runAll(
+        world.plain,
+        `create table ${table} (id int primary key, v ${type})`,
+        `insert into ${table} values (1, ${value})`,
+      );
+      const { estrela } = world.protect([EVERYTHING, { fields: `${table}.v`, where: 'id = :user.id', otherwise }]);
+      const db = estrela.as({ user: { id: 2 } });
+      await refusal(
+        db(table)
+          .where({ id: 1 })
+          .update(await db(table).first()),
+        'WRITE_DENIED',
+        `${table}.v`,
+      );
+      expect(
+        await db(table)
+          .where({ id: 1 })
+          .update({ v: db.raw(value) }),
+      ).to.equal(1);
+    });
 });

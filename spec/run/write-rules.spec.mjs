@@ -55,6 +55,60 @@ onEach('the rules for writes', (engine) => {
         expect(await added('id', 'org_id', 'state')).to.eql(ids.map((id) => [id, 1, 'new']));
       });
 
+    for (const source of [
+      '(project_id) select distinct project_id from tasks',
+      '(project_id) select project_id from tasks union select id from projects',
+      '(project_id) select 1 union select 1 union all select 2',
+      '(project_id) select project_id from tasks union all select id from projects',
+      "(project_id, state) select 1, null union select 1, 'new'",
+      "(project_id, state) select id, nullif(name, 'Site') as z from projects order by z, id limit 1",
+      "(project_id, state) select id, nullif(name, 'Move') as z from projects order by z desc, id",
+      "(project_id, state) select 1, nullif(role, 'lead') as z from members group by z",
+      '(state, project_id) select nullif(role, role), ? from members group by 1, role',
+      '(state, project_id) select x.*, ? from (select nullif(role, role) as z from members) x',
+      ...(engine.kind === 'sqlite'
+        ? ['(state, project_id) select nullif(id, 2) as z, id from projects where z is null']
+        : []),
+    ])
+      it(`leave the rows of an insert ${source} as they are`, async () => {
+        const random = { sqlite: 'hex(randomblob(8))', mariadb: 'uuid()', postgres: 'gen_random_uuid()' }[engine.kind];
+        await world.plain.schema.dropTableIfExists('copies').createTable('copies', (table) => {
+          table.increments();
+          table.integer('project_id');
+          for (const column of ['state', 'token']) table.string(column);
+        });
+        const stored = async (knex) => {
+          await world.plain('copies').delete();
+          await knex.raw(`insert into copies ${source}`, source.includes('?') ? [2] : []);
+          const order = source.includes('order by') ? ['id'] : ['project_id', 'state'];
+          return world.plain('copies').select('project_id', 'state', 'token').orderBy(order);
+        };
+        const expected = (await stored(world.plain)).map(({ project_id, state }) => [project_id, state ?? 'new']);
+        const { db } = world.guard([
+          EVERYTHING,
+          { ...EVERYTHING, name: 'd', fields: 'copies.*', defaults: { state: "'new'", token: random } },
+        ]);
+        const rows = await stored(db(LEAD));
+        const pairs = rows.map(({ project_id, state }) => [project_id, state]);
+        expect(source.includes('order by') ? pairs : pairs.sort()).to.eql(
+          source.includes('order by') ? expected : expected.sort(),
+        );
+        expect(new Set(rows.map(({ token }) => token)).size).to.equal(expected.length);
+        await world.plain.schema.dropTable('copies');
+      });
+
+    it('fill what a merge copies, and not what it sets itself', async () => {
+      const upsert = (id, ...merged) =>
+        guard()
+          .db(LEAD)('tasks')
+          .insert({ id, state: null })
+          .onConflict('id')
+          .merge(...merged);
+      await upsert(1);
+      await upsert(2, { state: null });
+      expect(await world.plain('tasks').where('id', '<', 3).orderBy('id').pluck('state')).to.eql(['new', null]);
+    });
+
     it('fill the new rows of an upsert, and leave the others alone', async () => {
       await guard()
         .db(LEAD)('tasks')
@@ -146,6 +200,30 @@ onEach('the rules for writes', (engine) => {
         }
         expect(outcomes.slice(0, 2)).to.eql(outcomes.slice(2));
       }
+    });
+
+    it('let a parent be changed with its children, and no row make its own parent readable', async () => {
+      await world.plain.schema.createTable('folders', (table) => {
+        table.integer('id').primary();
+        table.integer('owner');
+        table.integer('up').references('folders.id');
+      });
+      const folder = (id, owner, up = null) => ({ id, owner, up });
+      await world.plain('folders').insert([folder(1, 2), folder(2, 2), folder(3, 9)]);
+      const { db } = world.guard([
+        {
+          fields: 'folders.*',
+          where: 'owner = :user.id or id in (select f.up from folders f where f.owner = :user.id)',
+        },
+        { fields: 'folders.*', actions: ['insert', 'update'], allow: true, references: 'readable' },
+      ]);
+      const upsert = (...rows) => db(LEAD)('folders').insert(rows).onConflict('id').merge();
+      await upsert(folder(1, 2), folder(2, 2, 1), folder(4, 2, 1));
+      expect(await db(LEAD)('folders').whereIn('id', [2, 4]).update({ owner: 2, up: 2 })).to.equal(2);
+      await refusal(upsert(folder(1, 2, 3)), 'WRITE_DENIED');
+      await refusal(upsert(folder(1, 2), folder(5, 2, 3)), 'WRITE_DENIED');
+      await refusal(db(LEAD)('folders').where({ id: 1 }).update({ up: 3 }), 'WRITE_DENIED');
+      expect(await world.plain('folders').orderBy('id').pluck('up')).to.eql([null, 2, null, 2]);
     });
 
     it('look only at the keys that a statement writes', async () => {
@@ -275,6 +353,10 @@ onEach('the rules for writes', (engine) => {
         ),
       ).to.have.length(1);
       expect(await sentDuring(knex, () => ask('delete', 'tasks', []))).to.eql([]);
+    });
+
+    it('answers for every spelling of one key', async () => {
+      expect(await asking().ask('update', 'tasks', ['01', 2, '001', '02', 1])).to.eql(['01', '001', 1]);
     });
 
     it('takes objects for a composite key', async () => {

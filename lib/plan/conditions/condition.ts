@@ -58,6 +58,8 @@ export interface Filter {
   readonly changed?: readonly Column[];
   /** For a check that no policy spells out: why a row that fails it is denied. */
   readonly denial?: Denial;
+  /** For the check of a foreign key: its parent, if that may be a row which the same statement changes. */
+  readonly parent?: TableRef;
 }
 
 export type Binding = Extract<Part, { kind: 'binding' }>;

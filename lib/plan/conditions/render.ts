@@ -60,7 +60,7 @@ export function distinctFilters(filters: readonly Filter[]): Filter[] {
 
 function namingOf(
   condition: Condition,
-  { changed = [] }: Filter,
+  { changed = [], parent }: Filter,
   placement: Placement,
   engine: Engine,
   copied: readonly TableRef[],
@@ -73,7 +73,7 @@ function namingOf(
       const { table } = ref;
       const alias = isAliased ? '' : ` as ${engine.quote(table.name)}`;
       if (copied.includes(ref)) return [`(${copyOf(ref, condition, engine)}${locks ? SHARE : ''})${alias}`];
-      if (!except || table !== condition.table) return undefined;
+      if (!except || table !== condition.table || ref === parent) return undefined;
       const stored = qualifiedName(engine, table);
       return sql`(select * from ${stored} where ${except(stored)}${locks ? SHARE : ''})${alias}`;
     },

@@ -1,5 +1,6 @@
 import type { Column, Table } from '../../catalog/table';
 import { unique } from '../../common/collections';
+import type { Engine } from '../../dialects/dialect';
 import type { Applied } from '../../policy/get-policy';
 import { sameColumn } from '../../sql/analysis';
 import { editsOf, textOf } from '../conditions/compose';
@@ -86,9 +87,15 @@ class Checks {
     // The engine itself stops a write whose parent is missing, and does not say for which key.
     const why = `A row of "${table.name}" would point at a row that does not exist, or that this user may not read. The policy "${policy.name}" allows neither. A parent has to be written by an earlier statement.`;
     const denial = { why, policy: policy.name, first: true };
-    return keysWritten(table, this.selection.written.columns, catalog.naming.column)
+    const { write, written } = this.selection;
+    // Only the parent's own filters could let a row vouch for itself, and those still leave the written rows out.
+    const parentOf = ({ condition }: Filter) =>
+      write.merge || write.node.kind === 'update'
+        ? condition?.analysis.refs.find((ref) => ref !== condition.row)
+        : undefined;
+    return keysWritten(table, written.columns, catalog.naming.column)
       .flatMap((key) => filters.finish(conditions.reference(policy, key, table)))
-      .map((check) => ({ ...check, denial }));
+      .map((check) => ({ ...check, denial, parent: parentOf(check) }));
   }
 
   /** A fetched row that is saved whole would put its masks in the place of the stored values. */
@@ -104,13 +111,9 @@ class Checks {
     const { policy, filter, otherwise } = mask;
     const name = engine.quote(column.name);
     const [open, between, close] = engine.distinct;
-    // JSON that has been parsed and written again has lost its white space.
-    const compact = (value: Part[]) =>
-      column.typeName === 'json' || column.type === 'text'
-        ? sql`replace(replace(${engine.capabilities.has('typed-bindings') ? sql`cast(${value} as text)` : value}, ' ', ''), '\n', '')`
-        : value;
+    const fetched = (value: Part[]) => asFetched(column, value, engine);
     const differs = otherwise
-      ? sql`${open}${compact([engine.castTo(column).join(name)])}${between}${compact(shownValue(column, otherwise, (each) => this.oldText(each), engine))}${close}`
+      ? sql`${open}${fetched([engine.castTo(column).join(name)])}${between}${fetched(shownValue(column, otherwise, (each) => this.oldText(each), engine))}${close}`
       : // A composite value that has a NULL field is not "not null".
         [
           column.type === 'other' && engine.capabilities.has('typed-bindings')
@@ -151,4 +154,17 @@ class Checks {
     }
     return edits.render(condition.parsed.tree);
   }
+}
+
+/** What is left of a value that has been fetched and is saved again. */
+function asFetched({ type, typeName }: Column, value: Part[], { capabilities }: Engine): Part[] {
+  const isTyped = capabilities.has('typed-bindings');
+  // JSON that has been parsed and written again has lost its white space.
+  if (typeName === 'json' || type === 'text')
+    return sql`replace(replace(${isTyped ? sql`cast(${value} as text)` : value}, ' ', ''), '\n', '')`;
+  if (capabilities.has('affinities')) return value;
+  // A `Date` has no microseconds, and MariaDB sends six digits of a float.
+  if (/^(timestamp|timestamptz|datetime)$/.test(typeName))
+    return isTyped ? sql`date_trunc('milliseconds', ${value})` : sql`left(concat(${value}), 23)`;
+  return typeName === 'float' ? sql`concat(${value})` : value;
 }

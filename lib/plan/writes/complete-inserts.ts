@@ -4,9 +4,9 @@ import type { Subject } from '../../context/subject';
 import type { Engine } from '../../dialects/dialect';
 import { attribute } from '../../policy/attributes';
 import type { Policy } from '../../policy/policy';
-import type { Analysis, Written } from '../../sql/analysis';
+import type { Written } from '../../sql/analysis';
 import { Unsupported } from '../../sql/refusal';
-import type { Expression, InsertNode, Query, QueryBody, SelectItem } from '../../sql/tree';
+import type { Expression, InsertNode, Query, SelectNode } from '../../sql/tree';
 import type { AnalysedStatement } from '../analysed-statement';
 import { attributeValue } from '../conditions/bound-values';
 import { withPlaceholders } from '../conditions/compose';
@@ -14,6 +14,7 @@ import { Edits, Rank } from '../edits';
 import { bindingIndexes, type Statement } from '../statement';
 import { joinParts, type Part, sql } from '../template';
 import { type Default, placeOf } from './defaults';
+import { comparesRows, expressionOf, isReplaceable, rowsOf, type SourceRow } from './insert-source';
 
 /**
  * Writes the defaults into a statement's inserts. What comes out is read and checked as if the application had written
@@ -34,12 +35,6 @@ interface Given {
   readonly subject: Subject;
   readonly exempt: ReadonlySet<Policy>;
   readonly engine: Engine;
-}
-
-/** The values of one row of `values`, or of one select. */
-interface Row {
-  readonly cells: readonly (Expression | SelectItem)[];
-  readonly isSelect: boolean;
 }
 
 const SOURCE = 'rows_without_defaults';
@@ -103,27 +98,25 @@ class Completion {
         Rank.Column,
         missing.map(({ column }) => `, ${this.given.engine.quote(column.name)}`),
       );
+    const { analysed, engine } = this.given;
     const rows = rowsOf(source);
-    if (listed.length > 0 && !isCellwise(source, this.given.analysed.analysis)) {
+    // Only where it is the insert's own row does PostgreSQL give a binding its column's type.
+    const isTyped = engine.capabilities.has('typed-bindings');
+    const canAppend = comparesRows(source, analysed.parsed.sql)
+      ? !isTyped && missing.every(({ constant }) => constant)
+      : !isTyped || source.body.kind === 'values' || source.body.kind === 'select';
+    if (!canAppend || !listed.every(({ column }) => isReplaceable(source, columns.indexOf(column), analysed))) {
       this.wrap(source, columns, listed, missing);
       return;
     }
     for (const each of listed) this.fillCells(rows, columns.indexOf(each.column), each);
-    // Only where it is the insert's own row does PostgreSQL give a binding its column's type.
-    const isDirect = source.body.kind === 'values' || (source.body.kind === 'select' && !source.body.distinct);
-    const values = missing.flatMap((each) => [', ', ...this.valueOf(each, isDirect)]);
+    const values = missing.flatMap(({ value }) => [', ', ...value]);
     for (const { cells } of rows) this.edits.insert(cells.at(-1)?.end ?? 0, Rank.Column, [...values, ' ']);
   }
 
   private note(used: Default, everywhere: boolean): void {
     this.used.push(used);
     if (everywhere) this.supplied.push(placeOf(used.write, used.column));
-  }
-
-  private valueOf({ column, value }: Default, isDirect: boolean): readonly Part[] {
-    const { engine } = this.given;
-    const [open, close] = engine.castTo(column);
-    return isDirect || !engine.capabilities.has('typed-bindings') ? value : sql`${open}${value}${close}`;
   }
 
   /** `default values`, and MySQL's `() values ()`. */
@@ -151,17 +144,17 @@ class Completion {
     );
   }
 
-  private fillCells(rows: readonly Row[], position: number, fallback: Default): void {
+  private fillCells(rows: readonly SourceRow[], position: number, fallback: Default): void {
     const { edits } = this;
     let [filled, replaced] = [0, 0];
-    for (const { cells, isSelect } of rows) {
+    for (const { cells } of rows) {
       const cell = cells[position];
-      const expression = cell && 'expression' in cell ? cell.expression : cell;
+      const expression = cell && expressionOf(cell);
       if (!expression || this.isSolid(expression)) continue;
       filled++;
       if (expression.kind === 'value' && /^(placeholder|word)$/.test(expression.type)) {
         replaced++;
-        edits.replace(expression, sql` ${this.valueOf(fallback, !isSelect || rows.length === 1)} `);
+        edits.replace(expression, sql` ${fallback.value} `);
       } else {
         edits.insert(expression.start, Rank.OpenOperand, [' coalesce(']);
         edits.insert(expression.end, Rank.CloseOperand, sql`, ${fallback.value}) `);
@@ -194,28 +187,30 @@ class Completion {
     const list = joinParts([...cells, ...missing.map(({ value }) => value)], ', ');
     for (const each of listed) this.note(each, false);
     this.edits.insert(source.start, Rank.OpenClause, [` with ${SOURCE} (${names.join(', ')}) as (`]);
+    if (source.body.kind === 'select' && !source.body.distinct) this.keepTypes(source.body, columns);
+    // Without a limit MariaDB drops the order of a CTE, by which the new rows get their ids.
+    if (source.orderBy.length > 0 && source.limits.length === 0 && !source.most)
+      this.edits.insert(source.lock?.start ?? source.end, Rank.Lock, [` ${this.given.engine.fence} `]);
     // Without a `where`, SQLite would take `on conflict` for a join's.
     this.edits.insert(source.end, Rank.Returning, sql`) select ${list} from ${SOURCE} where 1 = 1 `);
   }
-}
 
-function rowsOf(body: QueryBody): Row[] {
-  if (body.kind === 'values') return body.rows.map((cells) => ({ cells, isSelect: false }));
-  if (body.kind === 'select') return [{ cells: body.items, isSelect: true }];
-  return body.kind === 'query' ? rowsOf(body.body) : body.branches.flatMap(rowsOf);
-}
-
-/** Whether each value can be found in the text, and changed without changing which rows there are. */
-function isCellwise(source: Query, { bodies }: Analysis): boolean {
-  const branches = bodies.get(source)?.branches ?? [];
-  return branches.every(
-    (block) =>
-      !block?.select?.from ||
-      (branches.length === 1 &&
-        !block.ordinals &&
-        !block.select.distinct &&
-        block.select.items.every(
-          ({ expression, alias }) => expression.kind !== 'star' && !(alias && block.select?.groupBy.length),
-        )),
-  );
+  /** In a CTE, PostgreSQL takes a bare constant for text. A cast to a type with a length would cut it short, and text needs none. */
+  private keepTypes({ items }: SelectNode, columns: readonly Column[]): void {
+    const { engine } = this.given;
+    const stars = items.flatMap(({ expression }, index) => (expression.kind === 'star' ? [index] : []));
+    for (const [index, { expression }] of engine.capabilities.has('typed-bindings') ? items.entries() : []) {
+      const isBare =
+        expression.kind === 'value' && (/^(placeholder|string)$/.test(expression.type) || expression.text === 'null');
+      const column = stars.every((star) => star > index)
+        ? columns[index]
+        : stars.every((star) => star < index)
+          ? columns.at(index - items.length)
+          : undefined;
+      if (!isBare || !column || column.type === 'text' || /char|bit/.test(column.typeName)) continue;
+      const [open, close] = engine.castTo(column);
+      this.edits.insert(expression.start, Rank.OpenOperand, [` ${open}`]);
+      this.edits.insert(expression.end, Rank.CloseOperand, [`${close} `]);
+    }
+  }
 }

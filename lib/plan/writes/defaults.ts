@@ -3,6 +3,7 @@ import type { Applied } from '../../policy/get-policy';
 import type { Policy } from '../../policy/policy';
 import { selectDefaults } from '../../policy/select-defaults';
 import type { Analysis } from '../../sql/analysis';
+import { contains } from '../../sql/tree';
 import { attributeAt } from '../conditions/render';
 import { Edits } from '../edits';
 import type { Lookup } from '../reach';
@@ -16,6 +17,8 @@ export interface Default {
   readonly applied: Applied;
   readonly column: Column;
   readonly value: readonly Part[];
+  /** It calls no function, and so is the same in every row. */
+  readonly constant: boolean;
 }
 
 export function placeOf(write: number, column: Column): string {
@@ -33,7 +36,9 @@ export function defaultsOf({ writes }: Analysis, { bound: registry, conditions, 
       const edits = new Edits(condition.text);
       for (const token of condition.parsed.parameters)
         edits.replace(token, [attributeAt(token, condition, conditions.engine)]);
+      const constant = !contains(condition.parsed.tree, ({ kind }) => kind === 'call');
       return {
+        constant,
         write,
         policy,
         applied,
