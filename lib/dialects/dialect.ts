@@ -143,7 +143,7 @@ export type Capability =
   | 'immediate-foreign-keys'
   /** A `bit` column keeps its type in an expression only if that is stored before it is sent. */
   | 'faulty-bit-expressions'
-  /** In `min` and `max`, and before `not in (select …)`, a merged table's expression is not always NULL where an outer join found no row. */
+  /** In `min`, windows, subqueries and more, a merged table's expression is not always NULL where an outer join found no row. */
   | 'faulty-outer-expressions'
   /** Merged into the empty side of an outer join, a derived table can give its expressions' values in place of NULL. */
   | 'faulty-outer-merges'

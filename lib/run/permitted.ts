@@ -1,7 +1,6 @@
 import { type Column, type Table, visibleColumns } from '../catalog/table';
 import { groupBy } from '../common/collections';
 import { EstrelaError, printable } from '../common/errors';
-import { isDate } from '../common/kinds';
 import { didYouMean } from '../common/suggest';
 import { type Engine, qualifiedName } from '../dialects/dialect';
 import { withPlaceholders } from '../plan/conditions/compose';
@@ -58,7 +57,7 @@ export async function planLookup(request: Request, { action, table: name, keys, 
   const numbers = keys.map((each) => {
     const values = valuesOf(each, key);
     const text = JSON.stringify(
-      values.map((value) => (typeof value === 'number' || typeof value === 'bigint' ? String(value) : value)),
+      values.map((value) => [typeof value, typeof value === 'bigint' ? String(value) : value]),
     );
     if (!distinct.has(text)) distinct.set(text, tuples.push(values) - 1);
     return distinct.get(text) ?? -1;
@@ -102,8 +101,9 @@ function valuesOf(given: unknown, key: readonly Column[]): unknown[] {
 }
 
 /** Equal for values that some type or collation may take for the same, such as `'01'` and `1`, or `'É'` and `'e'`. */
-function likenessOf(value: unknown): string {
-  const text = String(isDate(value) ? value.getTime() : value);
+function likenessOf(value: unknown, { typeName }: Column): string {
+  // A date has too many spellings to tell.
+  const text = /date|time/.test(typeName) ? '' : String(value);
   if (Number.isFinite(Number(text))) return String(Number(text));
   return text
     .normalize('NFKD')
@@ -112,9 +112,11 @@ function likenessOf(value: unknown): string {
 }
 
 /** A `case` finds one key for a row, so the keys are dealt into lists in which no two are alike. */
-function apart(tuples: readonly (readonly unknown[])[]): number[][] {
+function apart(key: readonly Column[], tuples: readonly (readonly unknown[])[]): number[][] {
   const lists: number[][] = [];
-  for (const alike of groupBy([...tuples.entries()], ([, tuple]) => tuple.map(likenessOf).join()).values())
+  for (const alike of groupBy([...tuples.entries()], ([, tuple]) =>
+    key.map((column, place) => likenessOf(tuple[place], column)).join(),
+  ).values())
     for (const [place, [row]] of alike.entries()) (lists[place % MOST_SPELLINGS] ??= []).push(row);
   return lists;
 }
@@ -136,7 +138,7 @@ function selectOf(
       names.map((name, place) => sql`${name} = ${value(row, place)}`),
       ' and ',
     )} then ${String(row)}`;
-  const cases = apart(tuples).map(
+  const cases = apart(key, tuples).map(
     (rows, place) => sql`case ${joinParts(rows.map(armOf), ' ')} else -1 end as n${String(place)}`,
   );
   const lists = names.map(

@@ -110,7 +110,20 @@ onEach('a mask in SQL', (engine) => {
       const join = `from plans left join ${from} as x on x.a = plans.id`;
       expect(await as(LEAD, `select max(x.v) as v ${join}`)).to.eql([{ v: null }]);
       expect(await as(LEAD, `select x.v ${join} where x.v not in (select id from projects)`)).to.eql([]);
+      expect(await as(LEAD, `select (select x.v ${join} where plans.id = p.id) as v from plans p`)).to.eql([
+        { v: null },
+        { v: null },
+      ]);
     }
+    const where =
+      '(select x.v from plans p left join :readable(loose) x on x.a = p.id + 6 where p.id = projects.id - 1) is not null';
+    await world.plain('loose').where({ a: 8 }).delete();
+    const following = world.guard([
+      EVERYTHING,
+      { fields: 'loose.v', where: 'a = :user.id', otherwise: 5 },
+      { fields: 'projects.*', where },
+    ]);
+    expect(await following.db(LEAD)('projects').pluck('id')).to.eql([2]);
   });
 
   it('holds in what a write reads and returns', async () => {
@@ -310,6 +323,7 @@ const INEXACT = {
   mariadb: [
     ['datetime(6)', "'2020-03-04 10:11:12.123956'", 'v - interval 1 year'],
     ['float', '1.1', 'v / 3'],
+    ['binary(4)', "'abcd'", "'x'"],
   ],
   postgres: [
     ['timestamptz', "'2020-03-04 10:11:12.123956'", "v - interval '1 year'"],

@@ -64,11 +64,12 @@ onEach('the rules for writes', (engine) => {
       "(project_id, state) select id, nullif(name, 'Site') as z from projects order by z, id limit 1",
       "(project_id, state) select id, nullif(name, 'Move') as z from projects order by z desc, id",
       "(project_id, state) select 1, nullif(role, 'lead') as z from members group by z",
+      '(project_id, state) select id, nullif(state, title) as state from tasks union select id, null from projects order by state desc, id',
       '(state, project_id) select nullif(role, role), ? from members group by 1, role',
       '(state, project_id) select x.*, ? from (select nullif(role, role) as z from members) x',
-      ...(engine.kind === 'sqlite'
-        ? ['(state, project_id) select nullif(id, 2) as z, id from projects where z is null']
-        : []),
+      engine.kind === 'sqlite'
+        ? '(state, project_id) select nullif(id, 2) as z, id from projects where z is null'
+        : '(project_id, state) select t.id, u.state from tasks t left join tasks u on u.id = t.id + 3 order by state, t.id',
     ])
       it(`leave the rows of an insert ${source} as they are`, async () => {
         const random = { sqlite: 'hex(randomblob(8))', mariadb: 'uuid()', postgres: 'gen_random_uuid()' }[engine.kind];
@@ -96,6 +97,13 @@ onEach('the rules for writes', (engine) => {
         expect(new Set(rows.map(({ token }) => token)).size).to.equal(expected.length);
         await world.plain.schema.dropTable('copies');
       });
+
+    it("have their column's type, whatever the source's", async () => {
+      const { db } = world.guard([{ ...EVERYTHING, defaults: { state: "'007'" } }]);
+      await db(LEAD).raw('insert into tasks (id, state) select id + 10, nullif(id, 1) from plans');
+      await db(LEAD).raw('insert into tasks (id, state) select distinct id + 20, nullif(id, 1) from plans');
+      expect((await added('state')).flat()).to.eql(['007', '2', '007', '2']);
+    });
 
     it('fill what a merge copies, and not what it sets itself', async () => {
       const upsert = (id, ...merged) =>
@@ -357,6 +365,23 @@ onEach('the rules for writes', (engine) => {
 
     it('answers for every spelling of one key', async () => {
       expect(await asking().ask('update', 'tasks', ['01', 2, '001', '02', 1])).to.eql(['01', '001', 1]);
+    });
+
+    it('answers for a key as it would alone, whatever stands beside it', async () => {
+      for (const [table, type, stored, keys] of [
+        ['days', 'date', '2020-01-02', ['2020-01-02', '2020-1-2', new Date(2020, 0, 2), '2020-01-03']],
+        ['codes', 'varchar(9)', '1', [1, '1', '1 ', 2]],
+        ['words', 'varchar(9)', 'abc', ['ABC', 'ábc', 'abc']],
+      ]) {
+        await world.plain.raw(`create table ${table} (id ${type} primary key)`);
+        await world.plain(table).insert({ id: stored });
+        const { estrela, as } = world.guard([EVERYTHING]);
+        const found = await Promise.all(keys.map((id) => world.plain(table).where({ id }).first()));
+        expect(await as(LEAD, () => estrela.permitted('read', table, keys))).to.eql(
+          keys.filter((_, index) => found[index]),
+        );
+        await world.plain.schema.dropTable(table);
+      }
     });
 
     it('takes objects for a composite key', async () => {

@@ -2,6 +2,8 @@
 const SKIPPED = {
   'It has no CTEs or windows': [
     'masks with c ',
+    'defaults leave the rows of an insert',
+    "defaults have their column's type",
     'for an absent row: with w as',
     "cannot be captured by the statement's names",
     'finds a column in a window',

@@ -2,7 +2,7 @@ import { qualifiedName } from '../../dialects/dialect';
 import type { TableRef } from '../../sql/analysis';
 import { type Clause, type JoinNode, lastName } from '../../sql/tree';
 import { addConditions } from '../edits';
-import { hasOuterJoin, maskedValue, type TableMasks, witnessesOf } from '../masks/masked-value';
+import { losesNulls, maskedValue, mayBeEmpty, type TableMasks, witnessesOf } from '../masks/masked-value';
 import { joinParts, type Part, sql } from '../template';
 import { compose, conjunctionOf, editsOf, textOf } from './compose';
 import type { Condition, Filter, Inputs } from './condition';
@@ -35,7 +35,9 @@ export function follow(condition: Condition, tables: readonly FollowedRows[], in
     edits.replace({ start: mark.start, end: path.start }, [' ']);
     edits.replace({ start: path.end, end: mark.end }, [' ']);
     if (isDerived) {
-      const [witness] = hasOuterJoin(condition.analysis) ? witnessesOf(table, inputs.catalog) : [];
+      const isOptional = mayBeEmpty(ref, condition.analysis);
+      const fence = isOptional && losesNulls(table, masks, inputs) ? ` ${engine.fence}` : '';
+      const [witness] = isOptional ? witnessesOf(table, inputs.catalog) : [];
       const columns = [
         ...(ref.starred ? table.columns.filter(({ hidden }) => !hidden) : useOf(condition, ref).columns),
       ].map(
@@ -44,7 +46,10 @@ export function follow(condition: Condition, tables: readonly FollowedRows[], in
       );
       const list = columns.length > 0 ? joinParts(columns, ', ') : ['1'];
       const from = `${qualifiedName(engine, table)} as ${naming.qualifier}`;
-      edits.replace(node, sql`(select ${list} from ${from}${test ? sql` where ${test}` : []}) as ${naming.qualifier}`);
+      edits.replace(
+        node,
+        sql`(select ${list} from ${from}${test ? sql` where ${test}` : []}${fence}) as ${naming.qualifier}`,
+      );
       continue;
     }
     edits.replace(path, [qualifiedName(engine, table)]);

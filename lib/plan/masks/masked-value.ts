@@ -2,9 +2,9 @@ import type { Catalog } from '../../catalog/catalog';
 import type { Column, Table } from '../../catalog/table';
 import type { Engine } from '../../dialects/dialect';
 import type { Policy } from '../../policy/policy';
-import type { Analysis } from '../../sql/analysis';
+import type { Analysis, TableRef } from '../../sql/analysis';
 import { conjunctionOf } from '../conditions/compose';
-import { columnsRead, type Filter } from '../conditions/condition';
+import { columnsRead, type Filter, type Inputs } from '../conditions/condition';
 import { type Part, sql } from '../template';
 
 /** One policy's mask on one column, for one user. */
@@ -44,9 +44,27 @@ export function witnessesOf(table: Table, catalog: Catalog): Column[] {
   return [...solid.filter((column) => catalog.identity(table)?.includes(column)), ...solid];
 }
 
-/** Whether an outer join, here or further out, could leave some table's row empty. */
-export function hasOuterJoin({ blocks }: Analysis): boolean {
-  return blocks.some(({ relations }) => relations.some(({ optional }) => optional));
+/** Whether an outer join could leave this row empty: its own, or one on a derived table or CTE that may hold it. */
+export function mayBeEmpty(ref: TableRef, { blocks, top }: Analysis): boolean {
+  return (
+    ref.optional ||
+    (ref.block !== top && blocks.some(({ relations }) => relations.some(({ optional, body }) => optional && body)))
+  );
+}
+
+/** Whether a table's masks could keep their values in the empty row of an outer join, if the engine merged it. */
+export function losesNulls(
+  table: Table,
+  masks: TableMasks,
+  { catalog, engine }: Pick<Inputs, 'catalog' | 'engine'>,
+): boolean {
+  const { capabilities } = engine;
+  return (
+    [...masks.values()].flat().some(({ otherwise }) => otherwise !== undefined) &&
+    (capabilities.has('faulty-outer-merges') ||
+      // With a witness the mask itself is NULL there.
+      (capabilities.has('faulty-outer-expressions') && witnessesOf(table, catalog).length === 0))
+  );
 }
 
 /** What a mask shows, as the column would hold it. */

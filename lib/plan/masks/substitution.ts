@@ -5,7 +5,7 @@ import { render } from '../conditions/render';
 import { Rank } from '../edits';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql } from '../template';
-import { columnsReadBy, hasOuterJoin, maskedValue, witnessesOf } from './masked-value';
+import { columnsReadBy, maskedValue, mayBeEmpty, witnessesOf } from './masked-value';
 
 /** Masks a table that has to stay the table itself, by putting an expression in the place of each name of a masked column. */
 
@@ -111,7 +111,7 @@ export function valueAt(rewriter: Rewriter, ref: TableRef, column: Column, inRes
     fewRows: !ref.block.select,
   };
   const compared = analysis.uses.some((use) => use.ref === ref && use.column === column && use.role !== 'select');
-  const [witness] = hasOuterJoin(analysis) ? witnessesOf(ref.table, rewriter.catalog) : [];
+  const [witness] = mayBeEmpty(ref, analysis) ? witnessesOf(ref.table, rewriter.catalog) : [];
   const text = (filter: Parameters<typeof render>[0]) => render(filter, placement, engine);
   return maskedValue(
     column,

@@ -1,10 +1,10 @@
 import { type Column, visibleColumns } from '../../catalog/table';
-import { isAggregated, sameColumn, type TableRef } from '../../sql/analysis';
+import { sameColumn, type TableRef } from '../../sql/analysis';
 import type { Hazards } from '../../sql/hazards/hazards';
 import { Unsupported } from '../../sql/refusal';
 import { type ColumnNode, conjuncts, type Expression, isOperation, lastName, type Span } from '../../sql/tree';
 import { Rank } from '../edits';
-import { hasOuterJoin, witnessesOf } from '../masks/masked-value';
+import { losesNulls, mayBeEmpty } from '../masks/masked-value';
 import { isAggregatedAsStored, valueAt } from '../masks/substitution';
 import type { Rewriter } from '../rewriter';
 import { joinParts, type Part, sql } from '../template';
@@ -36,10 +36,11 @@ export function derive(
   { hazards, nodes, needed }: Derivation,
 ): void {
   const { engine, edits, catalog } = rewriter;
-  const masked = [...(rewriter.masks.get(ref)?.keys() ?? [])];
+  const masks = rewriter.masks.get(ref);
+  const masked = [...(masks?.keys() ?? [])];
   const fenced =
     hazards !== undefined ||
-    (losesNulls(rewriter, ref) && showsOtherValues(rewriter, ref)) ||
+    (masks !== undefined && mayBeEmpty(ref, rewriter.analysis) && losesNulls(ref.table, masks, rewriter)) ||
     (engine.capabilities.has('faulty-bit-expressions') && masked.some(({ typeName }) => typeName === 'bit'));
   const { node, block, table } = ref;
   const name = rewriter.placement(ref).qualifier;
@@ -92,19 +93,6 @@ export function derive(
 
   keepSpellings(rewriter, ref, nodes);
   if (isGroupedByKey(rewriter, ref)) groupByUsedColumns(rewriter, ref, nodes);
-}
-
-/** Whether a merged table's expression may keep its value in a row that an outer join did not find. */
-function losesNulls({ engine: { capabilities }, analysis, catalog }: Rewriter, ref: TableRef): boolean {
-  if (ref.optional && capabilities.has('faulty-outer-merges')) return true;
-  // With a witness the mask itself is NULL there.
-  if (!capabilities.has('faulty-outer-expressions') || witnessesOf(ref.table, catalog).length > 0) return false;
-  const mayBeEmpty = ref.optional || (ref.block !== analysis.top && hasOuterJoin(analysis));
-  return mayBeEmpty && (analysis.blocks.some(isAggregated) || analysis.subqueries.some(({ use }) => use === 'set'));
-}
-
-function showsOtherValues({ masks }: Rewriter, ref: TableRef): boolean {
-  return [...(masks.get(ref)?.values() ?? [])].flat().some(({ otherwise }) => otherwise !== undefined);
 }
 
 /** MariaDB names a table's column as the statement spells it, and a derived table's as that does. */

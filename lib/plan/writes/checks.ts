@@ -166,5 +166,7 @@ function asFetched({ type, typeName }: Column, value: Part[], { capabilities }: 
   // A `Date` has no microseconds, and MariaDB sends six digits of a float.
   if (/^(timestamp|timestamptz|datetime)$/.test(typeName))
     return isTyped ? sql`date_trunc('milliseconds', ${value})` : sql`left(concat(${value}), 23)`;
+  // The column pads what is stored in it, and a mask is not.
+  if (typeName === 'binary') return sql`trim(trailing x'00' from ${value})`;
   return typeName === 'float' ? sql`concat(${value})` : value;
 }

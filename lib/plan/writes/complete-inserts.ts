@@ -156,11 +156,29 @@ class Completion {
         replaced++;
         edits.replace(expression, sql` ${fallback.value} `);
       } else {
-        edits.insert(expression.start, Rank.OpenOperand, [' coalesce(']);
-        edits.insert(expression.end, Rank.CloseOperand, sql`, ${fallback.value}) `);
+        const [before, after] = this.orDefault(fallback);
+        edits.insert(expression.start, Rank.OpenOperand, before);
+        edits.insert(expression.end, Rank.CloseOperand, after);
       }
     }
     if (filled > 0) this.note(fallback, replaced === rows.length);
+  }
+
+  /** What goes around a value that may be NULL. */
+  private orDefault({ column, value }: Default): readonly [Part[], Part[]] {
+    const [open, close] = this.castTo(column);
+    return [[` coalesce(${open}`], sql`${close}, ${open}${value}${close}) `];
+  }
+
+  /**
+   * PostgreSQL gives a value the type of its neighbour, or text, unless it goes straight into its column. A cast to a type
+   * with a length would cut it short, where the insert fails.
+   */
+  private castTo(column: Column): readonly [string, string] {
+    const { engine } = this.given;
+    if (!engine.capabilities.has('typed-bindings')) return ['', ''];
+    if (/^(varchar|bpchar)$/.test(column.typeName)) return ['cast(', ' as text)'];
+    return /char|bit/.test(column.typeName) ? ['', ''] : engine.castTo(column);
   }
 
   /** Whether it is a constant other than NULL. */
@@ -182,24 +200,29 @@ class Completion {
     const names = columns.map((_, index) => `c${index + 1}`);
     const cells = columns.map((column, index) => {
       const fallback = listed.find((each) => each.column === column);
-      return fallback ? sql`coalesce(${names[index] ?? ''}, ${fallback.value})` : [names[index] ?? ''];
+      const [before, after] = fallback ? this.orDefault(fallback) : [[], []];
+      return sql`${before}${names[index] ?? ''}${after}`;
     });
     const list = joinParts([...cells, ...missing.map(({ value }) => value)], ', ');
     for (const each of listed) this.note(each, false);
-    this.edits.insert(source.start, Rank.OpenClause, [` with ${SOURCE} (${names.join(', ')}) as (`]);
+    // MariaDB renames the columns of a union before it looks for those of its `order by`.
+    const [open, close] =
+      source.body.kind === 'compound' && source.orderBy.length > 0
+        ? ['select * from (', `) as ${SOURCE}_sorted`]
+        : ['', ''];
+    this.edits.insert(source.start, Rank.OpenClause, [` with ${SOURCE} (${names.join(', ')}) as (${open}`]);
     if (source.body.kind === 'select' && !source.body.distinct) this.keepTypes(source.body, columns);
     // Without a limit MariaDB drops the order of a CTE, by which the new rows get their ids.
     if (source.orderBy.length > 0 && source.limits.length === 0 && !source.most)
       this.edits.insert(source.lock?.start ?? source.end, Rank.Lock, [` ${this.given.engine.fence} `]);
     // Without a `where`, SQLite would take `on conflict` for a join's.
-    this.edits.insert(source.end, Rank.Returning, sql`) select ${list} from ${SOURCE} where 1 = 1 `);
+    this.edits.insert(source.end, Rank.Returning, sql`${close}) select ${list} from ${SOURCE} where 1 = 1 `);
   }
 
-  /** In a CTE, PostgreSQL takes a bare constant for text. A cast to a type with a length would cut it short, and text needs none. */
+  /** Gives each bare constant the type that it would have had in the insert's own select. */
   private keepTypes({ items }: SelectNode, columns: readonly Column[]): void {
-    const { engine } = this.given;
     const stars = items.flatMap(({ expression }, index) => (expression.kind === 'star' ? [index] : []));
-    for (const [index, { expression }] of engine.capabilities.has('typed-bindings') ? items.entries() : []) {
+    for (const [index, { expression }] of items.entries()) {
       const isBare =
         expression.kind === 'value' && (/^(placeholder|string)$/.test(expression.type) || expression.text === 'null');
       const column = stars.every((star) => star > index)
@@ -207,8 +230,8 @@ class Completion {
         : stars.every((star) => star < index)
           ? columns.at(index - items.length)
           : undefined;
-      if (!isBare || !column || column.type === 'text' || /char|bit/.test(column.typeName)) continue;
-      const [open, close] = engine.castTo(column);
+      if (!isBare || !column) continue;
+      const [open, close] = this.castTo(column);
       this.edits.insert(expression.start, Rank.OpenOperand, [` ${open}`]);
       this.edits.insert(expression.end, Rank.CloseOperand, [`${close} `]);
     }

@@ -41,7 +41,9 @@ export function isReplaceable(source: Query, position: number, { analysis, parse
     if (cells.some((cell) => expressionOf(cell).kind === 'star')) return false;
     const item = select?.items[position];
     if (!select || !item) return true;
-    if (!item.alias) return !select.having.condition;
+    // Without an alias a column loses its name, by which `having`, and in a join `order by`, may know it.
+    const isSortedBy = select.from?.kind === 'join' && item.expression.kind === 'column' && source.orderBy.length > 0;
+    if (!item.alias) return !select.having.condition && !isSortedBy;
     const { start, end } = rows.length > 1 && !select.from ? select : source;
     return !mentions(`${parsed.sql.slice(start, item.start)} ${parsed.sql.slice(item.end, end)}`, item.alias.text);
   });
