@@ -37,16 +37,21 @@ describe('estrela check, of files that open more than they seem to', () => {
         boundary('drops', { check: 'n > 0' }),
         boundary('repeats', { check: ':ours and n > 0' }),
         boundary('keeps', { actions: 'update', check: 'org = :old.org' }),
+        boundary('moves', { actions: 'update', check: 'n = :old.n' }),
+        boundary('stricter', { where: ':ours or :user.support', check: ':ours' }),
+        boundary('closed', { check: 'false' }),
         boundary('deletes', { where: 'gone is null', check: '1 = 1' }),
         { fields: 'u.*', allow: true },
         { fields: 'u.role', allow: false, otherwise: null },
         post('masked', 'role'),
         post('plain', 'id'),
+        { ...post('lifted', 'role'), apis: 'x' },
+        { fields: 'u.role', apis: 'x', allow: true },
       ],
       undefined,
       { conditions: { ours: TENANT } },
     );
-    expect([by('boundary-check'), by('masked-need')]).to.eql([['drops'], ['masked']]);
+    expect([by('boundary-check'), by('masked-need')]).to.eql([['drops', 'moves'], ['masked']]);
   });
 
   it('warns of APIs that miss their route', async () => {

@@ -42,9 +42,15 @@ onEach(
         allow: true,
       };
       const policies = [open, mask('budget', 'budget - id'), mask('org_id', 'lead_id'), mask('is_public', 'budget')];
+      policies.push({
+        name: 'both',
+        fields: ['projects.name', 'projects.lead_id'],
+        allow: false,
+        otherwise: { name: 'lead_id' },
+      });
       const { json } = await exits(run(project(policies), 'check', '--json'), 0);
       const warned = json.warnings.filter(({ kind }) => kind === 'open-mask');
-      expect(warned.map(({ policy }) => policy)).to.eql(['org_id', 'is_public']);
+      expect(warned.map(({ policy }) => policy)).to.eql(['org_id', 'is_public', 'both']);
     });
 
     it('explain the boundary, the alternatives, the mask and the followed table', async () => {

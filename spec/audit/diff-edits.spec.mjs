@@ -71,6 +71,21 @@ describe('estrela diff', () => {
       await exits(compare(side(), side({ fields: 'p.*', where: 'a > 0' })), 1, 'changed  read c');
     });
 
+  it('sees a key behind rowid, and a named condition that is called like its column', async () => {
+    const child = { fields: 'c.*', where: 'not exists (select 1 from :readable(p) x where x.rowid = c.up)' };
+    const side = (...more) => ({
+      'p.yaml': fileOf([child, { fields: 'p.*', allow: true }, ...more], {
+        conditions: { nick: '(select max(ssn) from u)' },
+      }),
+    });
+    await exits(compare(side(), side({ fields: 'p.id', where: 'a > 0' })), 1, 'changed  read c');
+    await exits(
+      compare(side(), side({ fields: 'p.nick', allow: false, otherwise: ':nick' })),
+      1,
+      'changed  read p: nick',
+    );
+  });
+
   it('prints each edit once, old and new, with what it reaches', async () => {
     const side = (n) => ({
       'p.yaml': fileOf(

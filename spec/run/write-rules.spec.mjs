@@ -234,6 +234,17 @@ onEach('the rules for writes', (engine) => {
       expect(await world.plain('folders').orderBy('id').pluck('up')).to.eql([null, 2, null, 2]);
     });
 
+    it("take no mask for a parent's key", async () => {
+      const { db } = world.guard([
+        { fields: 'projects.*', where: 'id < 3' },
+        { fields: 'projects.id', where: 'lead_id = :user.id', otherwise: 3 },
+        { ...EVERYTHING, fields: 'tasks.*', references: 'readable' },
+      ]);
+      for (const project_id of [3, 1]) await refusal(db(LEAD)('tasks').insert({ id: 6, project_id }), 'WRITE_DENIED');
+      await db(LEAD)('tasks').insert({ id: 6, project_id: 2 });
+      expect(await added('project_id')).to.eql([[2]]);
+    });
+
     it('look only at the keys that a statement writes', async () => {
       expect(await guard().db(MEMBER)('tasks').where({ id: 4 }).update({ title: 'New' })).to.equal(1);
     });

@@ -11,11 +11,14 @@ export function looseBoundaryChecks(registry: Registry): Warning[] {
     return pairs.flatMap(({ where, check }): Warning[] => {
       if (!where || !check || !actions.some((action) => action === 'insert' || action === 'update')) return [];
       const kept = wordsIn(registry, [check, ...(own ? [own] : [])]);
-      const lost = unique(wordsIn(registry, [where])).filter(
-        (word) => word.startsWith(':user.') && !kept.includes(word),
+      const tested = wordsIn(registry, [where]);
+      const attributes = unique(tested.filter((word) => word.startsWith(':user.')));
+      const keepsOld = kept.some(
+        (word, index) => kept.slice(index - 3, index).join('') === ':old.' && tested.includes(word),
       );
-      if (lost.length === 0 || kept.some((word, index) => word === 'old' && kept[index - 1] === ':')) return [];
-      const message = `On written rows "check" takes the place of "where", and it does not test ${lost.join(', ')}. A row can be written beyond the boundary. Repeat the "where" in it, or give the check a policy of its own.`;
+      const isClosed = /^(false|1=0)$/.test(kept.join(''));
+      if (attributes.length === 0 || attributes.some((each) => kept.includes(each)) || keepsOld || isClosed) return [];
+      const message = `On written rows "check" takes the place of "where", and it does not test ${attributes.join(' or ')}. A row can be written beyond the boundary. Repeat the "where" in it, or give the check a policy of its own.`;
       return [{ kind: 'boundary-check', ...policy.problem('check', message, check.line) }];
     });
   });

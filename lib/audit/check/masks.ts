@@ -17,7 +17,9 @@ export function maskedNeeds(bound: BoundRegistry): Warning[] {
   return bound.catalog.tables.flatMap((table) =>
     bound.naming(table).flatMap(({ policy, needs }) =>
       needs(table).flatMap((column): Warning[] => {
-        const masks = masksOn(bound, table, column).map((each) => each.policy);
+        const masks = (policy.apis ?? apisOn(bound, table, 'read'))
+          .flatMap((api) => accessTo(bound, 'read', api, { table, column }).restrictions)
+          .flatMap((each) => (each.kind === 'mask' ? [each.policy] : []));
         if (masks.length === 0) return [];
         const message = `Its handler needs ${bound.catalog.label(table)}.${column.name}, and gets the mask of ${quoted(masks)} in place of the stored value. Make sure that it then hides no less.`;
         return [{ kind: 'masked-need', ...policy.problem('needs', message) }];
@@ -33,9 +35,8 @@ export function revealingMasks({ bound, conditions }: Planner): Warning[] {
       const front = accessTo(bound, 'read', api, { table, column });
       const back = accessTo(bound, 'read', api, { table, column: source });
       if (isDenied(front) || !front.restrictions.some(({ policy }) => policy === mask.policy)) return false;
-      const wanted = back.restrictions.filter(({ policy }) => policy !== mask.policy);
       const held = front.restrictions.filter(({ policy }) => policy !== mask.policy);
-      return !back.covered || unheld(bound.registry, wanted, held).length > 0;
+      return !back.covered || unheld(bound.registry, back.restrictions, held).length > 0;
     });
   return bound.catalog.tables.flatMap((table) =>
     table.columns.flatMap((column) =>

@@ -3,7 +3,7 @@ import type { Table } from '../../catalog/table';
 import { groupBy, unique } from '../../common/collections';
 import type { Action } from '../../common/decision';
 import type { Problem } from '../../common/errors';
-import { bindRegistry, type BoundRegistry, names } from '../../policy/bind';
+import { bindRegistry, type BoundRegistry } from '../../policy/bind';
 import type { Policy, Registry } from '../../policy/policy';
 import { throwProblems } from '../../policy/registry';
 import { type Access, accessOf, ACTIONS, levelOf } from '../access/access';
@@ -108,12 +108,13 @@ function compareTable(pair: Pair, table: Table, action: Action, { prints, orders
     // Most edits touch few APIs, and a large file has thousands of pairs of them.
     if (!policies.some(isMoved) && termsUnder(pair[0], apis) === termsUnder(pair[1], apis)) return [];
     const found: Finding[] = [];
+    const handled = action === 'read' && isHandled(pair[1], apis, table);
     for (const probe of statements.probes) {
       const [before, after] = [accessOf(pair[0], action, apis, probe), accessOf(pair[1], action, apis, probe)];
       if (probe.aggregates && !fits(before) && !fits(after)) continue;
       const judged = judge(before, after, prints, {
-        reordered: after.restrictions.some(isMoved),
-        handled: isHandled(pair[1], apis, probe),
+        reordered: [...after.restrictions, ...after.defaults.map(({ applied }) => applied.bound)].some(isMoved),
+        handled,
       });
       const verdict = judged === 'closed' && !(certain && statements.complete) ? 'changed' : judged;
       const says = (each: Finding) => each.verdict === verdict && extendsProbe(probe, each.probe);
@@ -171,12 +172,13 @@ function columnsOf({ table, column, aggregates, beside }: Probe): (string | null
   return unique(fields.map((field) => field.column?.name ?? null));
 }
 
-function isHandled(registry: BoundRegistry, apis: readonly string[], { table, column }: Probe): boolean {
-  return registry.naming(table).some((bound) => {
-    const { phase, body, apis: own } = bound.policy;
-    const runs = phase === 'post' && body.kind === 'handler' && (own?.some((api) => apis.includes(api)) ?? true);
-    return runs && column !== undefined && (bound.needs(table).includes(column) || names(bound, { table, column }));
-  });
+function isHandled(registry: BoundRegistry, apis: readonly string[], table: Table): boolean {
+  return registry
+    .naming(table)
+    .some(
+      ({ policy: { phase, body, apis: own } }) =>
+        phase === 'post' && body.kind === 'handler' && (own?.some((api) => apis.includes(api)) ?? true),
+    );
 }
 
 function fits({ applied }: Access): boolean {

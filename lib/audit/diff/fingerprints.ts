@@ -8,6 +8,9 @@ const NAMED = /:([A-Za-z_]\w*)/g;
 /** Where anything but a name follows, such as a comment, it could be any table. */
 const FOLLOWED = /:(readable|updatable)\b(?:\s*\(((?:[\w\s.$]|"[^"]*"|`[^`]*`)*)\))?/g;
 
+/** On SQLite these are other names for an integer key. */
+const ROWID = /\b(?:rowid|_rowid_?|oid)\b/i;
+
 /** Tells whether two policies have the same body, without running any handler: a pull request's code is not to be trusted. */
 export class Fingerprints {
   readonly handlers: Handlers;
@@ -118,6 +121,7 @@ function mayGovern(
   const isUsed = (column: string) =>
     followed === undefined ||
     /\*|\bnatural\b/i.test(sql) ||
+    ROWID.test(`${sql} ${column}`) ||
     mentions(sql, column) ||
     mentions(sql.replace(FOLLOWED, ''), followed);
   return (

@@ -24,7 +24,8 @@ const ORDERED: readonly Ordered[] = [
     includes: ({ phase, body }) => phase === 'post' && body.kind === 'handler',
     interact: () => true,
   },
-  { name: 'masks', includes: ({ otherwise }) => otherwise !== undefined, interact: mayCompete },
+  { name: 'masks', includes: ({ otherwise }) => otherwise !== undefined, interact: masksCompete },
+  { name: 'defaults', includes: ({ defaults }) => defaults.length > 0, interact: defaultsCompete },
 ];
 
 export function reorderings(before: Registry, after: Registry, prints: Fingerprints): Reordering[] {
@@ -70,10 +71,20 @@ function canMeet({ apis: first }: Policy, { apis: second }: Policy): boolean {
   return !first || !second || first.some((a) => second.some((b) => a === b || !isRoute(a) || !isRoute(b)));
 }
 
+const mayEqual = (a?: string, b?: string) => a === undefined || b === undefined || a.toLowerCase() === b.toLowerCase();
+
+/** Whether two policies may give one column different defaults. */
+function defaultsCompete(first: Policy, second: Policy): boolean {
+  return (
+    first.trigger.columns.some((a) => second.trigger.columns.some((b) => mayEqual(a.table, b.table))) &&
+    first.defaults.some((a) =>
+      second.defaults.some((b) => mayEqual(a.column?.column, b.column?.column) && a.value?.sql !== b.value?.sql),
+    )
+  );
+}
+
 /** Whether two masks may show different things in one column. */
-function mayCompete(first: Policy, second: Policy): boolean {
-  const mayEqual = (a?: string, b?: string) =>
-    a === undefined || b === undefined || a.toLowerCase() === b.toLowerCase();
+function masksCompete(first: Policy, second: Policy): boolean {
   const overlap = first.trigger.columns.some((a) =>
     second.trigger.columns.some((b) => mayEqual(a.table, b.table) && mayEqual(a.column, b.column)),
   );

@@ -33,5 +33,6 @@ function classify(sql: string, own: string | undefined): Shown {
     if (part.kind !== 'call') return part.kind === 'subquery' || part.kind === 'star';
     return part.path.length > 1 || !LANGUAGES.some(({ functions }) => functions.allowed.has(nameOfCall(part)));
   };
-  return trees.length === 0 || has(readsMore) ? 'other' : has(isColumn) ? 'own' : 'constant';
+  const isNamed = /(?<![:\w]):(?!user\.|api\b)[A-Za-z_]/.test(sql);
+  return trees.length === 0 || isNamed || has(readsMore) ? 'other' : has(isColumn) ? 'own' : 'constant';
 }

@@ -7,9 +7,9 @@ export type Verdict = 'opened' | 'closed' | 'changed';
 
 /** What bears on a verdict, and does not show in the two accesses. */
 export interface Circumstances {
-  /** One of its post policies or masks has changed places with another. */
+  /** One of its policies has changed places with another. */
   readonly reordered: boolean;
-  /** Some post handler is given the column. */
+  /** Some post handler is given the table's rows. */
   readonly handled: boolean;
 }
 
@@ -29,8 +29,10 @@ export function judge(
   // A post handler can add rows and values as well as take them away, so a new one may undo any other restriction.
   const wasOpen = before.covered && before.restrictions.length === 0;
   if (!wasOpen && !isSubsequence(postHandlers(after, prints), postHandlers(before, prints))) return 'changed';
-  // A handler that is given a mask in place of a value may hide less.
-  if (handled && !isDenied(after) && !holdsBack(masksAlone(before), masksAlone(after), prints)) return 'changed';
+  // Given a mask in place of a value a handler may hide less, and a group may be large enough by rows that add nothing to it.
+  const dependsOnValues = handled || after.restrictions.some(({ kind }) => kind === 'group size');
+  if (dependsOnValues && !isDenied(after) && !holdsBack(masksAlone(before), masksAlone(after), prints))
+    return 'changed';
   // A default lets in a row that would have failed, and settles what it holds.
   const defaultsOf = ({ defaults }: Access) =>
     defaults

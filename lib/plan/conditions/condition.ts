@@ -44,6 +44,8 @@ export interface Condition {
   readonly bindings?: readonly Binding[];
   /** The conditions as they were written, if it has been put together from named ones. */
   readonly origins?: readonly Condition[];
+  /** It seeks the row that a foreign key points at, for which no mask's value may stand in. */
+  readonly seeksParent?: boolean;
   /** It has come to false for this user, whatever the row. */
   readonly never?: boolean;
 }

@@ -71,7 +71,7 @@ export class FileConditions {
     const from = `from :readable(${quote(key.schema)}.${quote(key.table)}) as ${alias}`;
     const points = `exists (select 1 ${from} where ${own.map((name, index) => `${theirs[index] ?? 'null'} = ${name}`).join(' and ')})`;
     const snippet = { key: 'references', sql: [...own.map((name) => `${name} is null`), points].join(' or ') };
-    return { ...this.unwrap(this.compile(policy, snippet, table, undefined, key), snippet), policy };
+    return { ...this.unwrap(this.compile(policy, snippet, table, undefined, key), snippet), policy, seeksParent: true };
   }
 
   private unwrap(compiled: Compiled, snippet: Snippet): Condition {

@@ -137,11 +137,16 @@ export class Filters {
     const { policy } = condition;
     if (condition.follows.size === 0) return { policy, condition };
     const { bound, selection } = this.inputs;
-    const tables = followedBy(condition, bound, selection.apis).map(({ ref, read, update }) => ({
-      ref,
-      filters: [...this.of(read, ref.table), ...(update ? this.of(update, ref.table) : [])],
-      masks: this.masksOf(read.applied, ref.table),
-    }));
+    const tables = followedBy(condition, bound, selection.apis).map(({ ref, read, update }) => {
+      const filters = [...this.of(read, ref.table), ...(update ? this.of(update, ref.table) : [])];
+      const masks = this.masksOf(read.applied, ref.table);
+      if (!condition.seeksParent) return { ref, filters, masks };
+      return {
+        ref,
+        filters: [...filters, ...[...masks.values()].flat().map(({ filter }) => filter)],
+        masks: new Map(),
+      };
+    });
     return { policy, condition: follow(condition, tables, this.inputs) };
   }
 
