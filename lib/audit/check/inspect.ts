@@ -8,7 +8,7 @@ import type { Registry } from '../../policy/policy';
 import { inspectRegistry } from '../../policy/registry';
 import { sketchCatalog } from '../access/sketch';
 import type { Database } from '../database/database';
-import { DIALECTS } from '../dialects';
+import { LANGUAGES } from '../dialects';
 
 export interface Target {
   readonly database?: Database;
@@ -29,7 +29,7 @@ export interface Inspection {
 export async function inspect(file: string, { database, dialect }: Target): Promise<Inspection> {
   const { registry, problems } = inspectRegistry(file);
   const known = database?.engine ?? dialect?.language;
-  const languages = known ? [known] : [DIALECTS.postgres, DIALECTS.mysql, DIALECTS.sqlite].map((each) => each.language);
+  const languages = known ? [known] : LANGUAGES;
   const syntax = common(languages.map((language) => syntaxProblems(registry, language.syntax, DEFAULT_LIMITS)));
   problems.push(...syntax);
   if (database) {

@@ -1,9 +1,9 @@
 import { EstrelaError } from '../../common/errors';
 import { type Token, tokenize } from '../../sql/read/lexer';
 import type { Syntax } from '../../sql/syntax';
-import { DIALECTS } from '../dialects';
+import { LANGUAGES } from '../dialects';
 
-const SYNTAXES = [DIALECTS.postgres, DIALECTS.mysql, DIALECTS.sqlite].map(({ language }) => language.syntax);
+const SYNTAXES = LANGUAGES.map(({ syntax }) => syntax);
 
 /** Undefined if the SQL that `read` is given is not understood. */
 export function understood<T>(read: () => T): T | undefined {

@@ -88,7 +88,7 @@ export function editsOf(
     name: `of ${each.name}`,
     how: 'edited',
     differences: [{ key: 'order', before: [namesOf(each.before)], after: [namesOf(each.after)] }],
-    reaches: reach((policy) => each.after.includes(policy), each.name === 'defaults' ? ['insert'] : ['read']),
+    reaches: reach((policy) => each.after.includes(policy), [each.action]),
   }));
   return [...conditions, ...policies, ...files, ...moves];
 }

@@ -1,9 +1,12 @@
+import type { Action } from '../../common/decision';
 import type { Policy, Registry } from '../../policy/policy';
 import type { Fingerprints } from './fingerprints';
 
 /** The policies of one kind that have changed places, in each file's order. */
 export interface Reordering {
   readonly name: string;
+  /** What their order bears on. */
+  readonly action: Action;
   readonly before: readonly Policy[];
   readonly after: readonly Policy[];
 }
@@ -11,8 +14,7 @@ export interface Reordering {
 export const isRoute = (api: string) => /^[A-Z-]+ [/*]/.test(api);
 
 /** Policies whose order matters. */
-interface Ordered {
-  readonly name: string;
+interface Ordered extends Pick<Reordering, 'name' | 'action'> {
   readonly includes: (policy: Policy) => boolean;
   readonly interact: (first: Policy, second: Policy) => boolean;
 }
@@ -21,11 +23,12 @@ const ORDERED: readonly Ordered[] = [
   // Each post handler gets what the one before has left, whichever columns and tables they are about.
   {
     name: 'post policies',
+    action: 'read',
     includes: ({ phase, body }) => phase === 'post' && body.kind === 'handler',
     interact: () => true,
   },
-  { name: 'masks', includes: ({ otherwise }) => otherwise !== undefined, interact: masksCompete },
-  { name: 'defaults', includes: ({ defaults }) => defaults.length > 0, interact: defaultsCompete },
+  { name: 'masks', action: 'read', includes: ({ otherwise }) => otherwise !== undefined, interact: masksCompete },
+  { name: 'defaults', action: 'insert', includes: ({ defaults }) => defaults.length > 0, interact: defaultsCompete },
 ];
 
 export function reorderings(before: Registry, after: Registry, prints: Fingerprints): Reordering[] {
@@ -33,7 +36,7 @@ export function reorderings(before: Registry, after: Registry, prints: Fingerpri
 }
 
 function reordering(
-  { name, includes, interact }: Ordered,
+  { name, action, includes, interact }: Ordered,
   before: Registry,
   after: Registry,
   prints: Fingerprints,
@@ -63,7 +66,7 @@ function reordering(
   );
   if (moved.length === 0) return undefined;
   const sorted = (policies: Policy[]) => policies.sort((a, b) => a.index - b.index);
-  return { name, before: sorted(moved.map(([, old]) => old)), after: sorted(moved.map(([policy]) => policy)) };
+  return { name, action, before: sorted(moved.map(([, old]) => old)), after: sorted(moved.map(([policy]) => policy)) };
 }
 
 /** A request has one route, and any names. */

@@ -4,12 +4,11 @@ import type { Snippet } from '../../policy/policy';
 import { parseCondition } from '../../sql/read/parse';
 import { contains, type Expression, lastName, nameOfCall } from '../../sql/tree';
 import { understood } from '../check/tokens';
-import { DIALECTS } from '../dialects';
+import { LANGUAGES } from '../dialects';
 
 /** What a mask's `otherwise` can give away: nothing, something of the column that it masks, or anything. */
 export type Shown = 'constant' | 'own' | 'other';
 
-const LANGUAGES = [DIALECTS.postgres, DIALECTS.mysql, DIALECTS.sqlite].map(({ language }) => language);
 const known = new WeakMap<Snippet, Map<Column | undefined, Shown>>();
 
 export function shownBy(otherwise: Snippet | undefined, column: Column | undefined): Shown {

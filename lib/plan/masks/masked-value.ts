@@ -41,7 +41,8 @@ export function columnsReadBy(masks: readonly Mask[]): Column[] {
 export function witnessesOf(table: Table, catalog: Catalog): Column[] {
   if (table.kind === 'view') return [];
   const solid = table.columns.filter((column) => !column.nullable && !column.hidden && !column.fallible);
-  return [...solid.filter((column) => catalog.identity(table)?.includes(column)), ...solid];
+  const key = catalog.identity(table) ?? [];
+  return [...solid.filter((column) => key.includes(column)), ...solid];
 }
 
 /** Whether an outer join could leave this row empty: its own, or one on a derived table or CTE that may hold it. */
